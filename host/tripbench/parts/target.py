@@ -1,0 +1,253 @@
+"""A part on a board with every option settled: all that a test or a simulation needs to know.
+
+Numbers are in V, A, s, ohm, F and degC.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Quantity = Literal["cell", "sense", "current", "vm", "aux", "ntc1", "ntc2"]
+"""What a part can watch. `current` is positive in discharge; `ntc1` and `ntc2` are temperatures."""
+
+UNITS: Mapping[Quantity, str] = {
+    "cell": "V",
+    "sense": "V",
+    "current": "A",
+    "vm": "V",
+    "aux": "V",
+    "ntc1": "degC",
+    "ntc2": "degC",
+}
+
+Hookup = Literal["pins", "terminals"]
+Measure = Literal[
+    "supply_current",
+    "on_level",
+    "on_drop",
+    "off_level",
+    "on_resistance",
+    "off_resistance",
+    "pin_resistance",
+    "path_resistance",
+    "zero_volt_charger",
+]
+
+
+@dataclass(frozen=True)
+class Window:
+    """One row of an electrical table. With no symbol, a level that the prose alone gives."""
+
+    symbol: str
+    unit: str
+    min: float | None = None
+    typ: float | None = None
+    max: float | None = None
+    description: str = ""
+    note: str = ""
+    """How an unclear datasheet was read."""
+
+    @property
+    def limited(self) -> bool:
+        return self.min is not None or self.max is not None
+
+    @property
+    def nominal(self) -> float:
+        """The typical value, else the middle of the limits there are."""
+        if self.typ is not None:
+            return self.typ
+        limits = [limit for limit in (self.min, self.max) if limit is not None]
+        return sum(limits) / max(len(limits), 1)
+
+    @property
+    def low(self) -> float:
+        return self.nominal if self.min is None else self.min
+
+    @property
+    def high(self) -> float:
+        return self.nominal if self.max is None else self.max
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`quantity` is above or below `level`, and has been for `delay`.
+
+    For cells, a trip needs any one cell and a release needs all of them.
+    """
+
+    quantity: Quantity
+    above: bool
+    level: Window
+    delay: Window | None = None
+
+    @property
+    def sign(self) -> int:
+        """The direction in which the quantity moves to meet the condition."""
+        return 1 if self.above else -1
+
+
+Release = tuple[Condition, ...]
+"""One way out of a protection: all of its conditions hold."""
+
+
+@dataclass(frozen=True)
+class Protection:
+    """A latch: `trip` sets it, any of `releases` clears it, and so does a power cycle."""
+
+    name: str
+    trip: Condition
+    outputs: tuple[str, ...]
+    turns_on: bool = False
+    """Set, it turns `outputs` on and not off."""
+    releases: tuple[Release, ...] = ()
+    during: str | None = None
+    """It acts only while this other protection is set."""
+    dip: Window | None = None
+    """Lapses of the trip condition that are shorter than this do not restart its delay."""
+    floats: bool = False
+    """The outputs go high-impedance and are not driven off."""
+    starts_tripped: bool = False
+    cleared_by: str | None = None
+    """Tripping and releasing this other protection clears it."""
+    survives: str | None = None
+    """Tripping and releasing this other protection must not clear it."""
+
+
+@dataclass(frozen=True)
+class Output:
+    """A gate drive or signal pin. Switches are on at rest and a `signal` is off."""
+
+    name: str
+    role: Literal["charge", "discharge", "signal"]
+    on_high: bool = True
+    open_drain: bool = False
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A level, current or resistance, read in a steady state."""
+
+    window: Window
+    measure: Measure
+    pin: str | None = None
+    """An output's name, or `vm` or `aux`."""
+    during: str | None = None
+    """A protection's name, or `sleep`. None is the normal state."""
+    cell_v: float | None = None
+    """The level of every cell, where the datasheet's limit holds at one level only."""
+
+
+@dataclass(frozen=True)
+class Sleep:
+    """The low-power state, `delay` after the protection `during` trips, while `needs` hold."""
+
+    during: str
+    delay: Window | None = None
+    needs: tuple[Condition, ...] = ()
+    outputs: tuple[str, ...] = ()
+    """What turns off in sleep."""
+
+
+@dataclass(frozen=True)
+class Balancing:
+    """A cell above `level` is bled while another is below it."""
+
+    level: Window
+    wait_s: float
+    """How long a test waits for bleeding to start."""
+
+
+@dataclass(frozen=True)
+class OpenWire:
+    """A broken tap turns `outputs` off. Once it is mended, discharge resumes when `needs` hold."""
+
+    outputs: tuple[str, ...]
+    wait_s: float
+    """How long a test waits for the outputs to turn off."""
+    needs: tuple[Condition, ...] = ()
+
+
+@dataclass(frozen=True)
+class Rating:
+    """Absolute maximum ratings. Each bound is its constant plus its share of the pack voltage."""
+
+    min: float
+    max: float
+    min_share: float = 0.0
+    max_share: float = 0.0
+
+    def bounds(self, pack_v: float) -> tuple[float, float]:
+        return self.min + self.min_share * pack_v, self.max + self.max_share * pack_v
+
+
+@dataclass(frozen=True)
+class Resistance:
+    ohms: float
+    tolerance: float | None = None
+    """As a fraction. None where nobody states one."""
+
+
+@dataclass(frozen=True)
+class Board:
+    """How the part is built in and hooked up."""
+
+    hookup: Hookup = "pins"
+    shunt: Resistance | None = None
+    fets: Resistance | None = None
+    """The charge and discharge switch in series."""
+    cell_filter_s: float = 0.0
+    """The RC time constant before each cell input; likewise the next two."""
+    sense_filter_s: float = 0.0
+    vm_filter_s: float = 0.0
+    gate_fall_s: float = 0.0
+    """From a gate pin's edge until its FET has switched."""
+    balance_ohms: float = 2000.0
+    """The whole path that bleeds one cell."""
+    max_current_a: float | None = None
+    """The most that a test pulse may push through the board."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """What is tested. Get one from `tripbench.load`."""
+
+    part: str
+    family: str
+    cells: int
+    windows: Mapping[str, Window]
+    """Every row that applies, with the board's own limits laid over the datasheet's."""
+    protections: tuple[Protection, ...]
+    outputs: tuple[Output, ...]
+    ratings: Mapping[str, Rating]
+    """For `cell`, and where the part has them `pack`, `sense`, `vm` and `aux`."""
+    rest_cell_v: float
+    """A cell level at which nothing trips. Windows that follow the supply are for this level."""
+    board: Board = Board()
+    options: Mapping[str, float | str | bool] = field(default_factory=dict)
+    option_texts: Mapping[str, str] = field(default_factory=dict)
+    """The same options as people write them, for the record."""
+    model: str | None = None
+    """The simulator's device model. None runs the protections as they are described here."""
+    senses_on_vm: bool = False
+    """`sense` and `vm` are one pin: the part reads the current across its FETs."""
+    aux_name: str | None = None
+    aux_rest_v: float | None = None
+    """None ties the pin to the top of the stack."""
+    thermistor: tuple[tuple[float, float], ...] = ()
+    """(degC, ohm) in rising temperature."""
+    readings: tuple[Reading, ...] = ()
+    sleep: Sleep | None = None
+    balancing: Balancing | None = None
+    open_wire: OpenWire | None = None
+    not_tested: Mapping[str, str] = field(default_factory=dict)
+    """Rows that no fixture of this kind can reach, each with its physical reason."""
+    variants: Mapping[str, Mapping[str, Window]] = field(default_factory=dict)
+    """The windows of the family's other part numbers, to name a wrongly fitted one."""
+
+    def protection(self, name: str) -> Protection:
+        return next(found for found in self.protections if found.name == name)
+
+    @property
+    def sense_resistance(self) -> Resistance | None:
+        """What turns the pack current into the sense voltage."""
+        return self.board.fets if self.senses_on_vm else self.board.shunt

@@ -1,0 +1,99 @@
+"""The protocol between the simulated bench and a device model.
+
+A model is event-driven. The bench calls `step`; the model asks `pins` what it needs to know and
+returns what it drives. The bench calls again at `Response.wake_s`, and whenever the answer to a
+question that the last call asked would change. Times are in seconds.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from tripbench.parts.target import Target
+
+
+class RatingError(Exception):
+    """The tester drove a pin beyond the part's absolute maximum ratings."""
+
+
+class Pins(Protocol):
+    """The device's inputs.
+
+    `cell1` to `cell10` are volts across each cell; `sense`, `vm` and `aux` are volts above the
+    bottom of the stack; `ntc1` and `ntc2` are ohms; `current` is amperes, positive in discharge.
+    On an open tap the cell below it sinks to -0.2 V and the cell above it gains as much.
+    """
+
+    def above(self, name: str, level: float) -> bool:
+        """Whether the input is above the level now. Its crossing wakes the model."""
+
+    def pack_v(self) -> float:
+        """The supply, once it has settled. A move of more than 5 mV wakes the model."""
+
+
+class Drive(NamedTuple):
+    """A source behind a resistance. Infinite resistance is a floating pin."""
+
+    volts: float
+    ohms: float
+    from_vm: bool = False
+    """`volts` counts from the VM pin, not from the bottom of the stack."""
+
+
+FLOATING = Drive(0.0, math.inf)
+
+
+@dataclass(frozen=True)
+class Response:
+    """What the device does to its pins until the next step."""
+
+    drives: Mapping[str, Drive] = field(default_factory=dict)
+    """By output name, and `vm` or `aux` for a pull resistor. A pin left out floats.
+
+    A part with its FETs inside drives `CO` and `DO` all the same.
+    """
+    supply_a: float = 0.0
+    """Drawn through the whole stack."""
+    bleeding: frozenset[int] = frozenset()
+    """The cells, from 1, whose balance switch is closed."""
+    wake_s: float = math.inf
+
+
+class Device(Protocol):
+    def step(self, now_s: float, pins: Pins) -> Response:
+        """React to the inputs. It may be called at any time, also twice at one time."""
+
+
+class Fault(NamedTuple):
+    """`dead-cell@3` is `Fault("dead-cell", "3")`."""
+
+    name: str
+    where: str = ""
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """One simulated device: its part, its true values and what is wrong with it."""
+
+    target: Target
+    values: Mapping[tuple[str, int | None], float] = field(default_factory=dict)
+    """True values by symbol and cell; None stands for every cell."""
+    faults: Sequence[Fault] = ()
+
+    def value(self, symbol: str, cell: int | None = None) -> float:
+        """The true value: as set, else typical, else well inside the limits."""
+        for key in ((symbol, cell), (symbol, None)):
+            if key in self.values:
+                return self.values[key]
+        window = self.target.windows[symbol]
+        if window.typ is not None or None not in (window.min, window.max):
+            return window.nominal
+        inward = 0.02 if window.max is None else -0.4
+        return window.nominal + inward * abs(window.nominal)
+
+    def has(self, name: str, where: object = "") -> bool:
+        return Fault(name, str(where)) in self.faults
+
+
+DeviceFactory = Callable[[Specimen], Device]
