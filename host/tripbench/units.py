@@ -35,6 +35,11 @@ def normalise(text: str) -> str:
     return " ".join(folded.split())
 
 
+def quoted(text: str) -> str:
+    """`text` in quotes, short enough for a one-line message."""
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
 def parse_unit(text: str) -> tuple[str, Decimal]:
     """The base unit and the factor of `mV`, `µs`, `KOHM` and the like, in any letter case."""
     written = normalise(text).replace(" ", "")
@@ -49,27 +54,27 @@ def parse_unit(text: str) -> tuple[str, Decimal]:
         # Only resistances come in both milli and mega, so only there does the case matter.
         if unit == "ohm" and written[0] == "M" and prefix == "m":
             if written.startswith("MOHM"):
-                raise InputError(f"the unit {text!r} may be milliohm or megohm: write mohm or Mohm")
+                raise InputError(f"the unit {quoted(text)} may be milliohm or megohm: write mohm or Mohm")
             return unit, Decimal(10) ** 6
         return unit, Decimal(10) ** _PREFIXES[prefix]
-    raise InputError(f"unknown unit {text!r}: use V, A, s, ohm, F or degC, with a prefix if needed")
+    raise InputError(f"unknown unit {quoted(text)}: use V, A, s, ohm, F or degC, with any prefix")
 
 
 def parse_quantity(text: str) -> tuple[float, str]:
     """The value in base units and the base unit of `4.28V` or `250 µs`. The unit may be empty."""
     match = _QUANTITY.fullmatch(normalise(text))
     if not match:
-        raise InputError(f"{text!r} is not a number with a unit, such as 4.25 V")
+        raise InputError(f"{quoted(text)} is not a number with a unit, such as 4.25 V")
     sign, digits, exponent, suffix = match.groups()
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits):
         raise InputError(
-            f"the comma in {text!r} may mark decimals or thousands: "
+            f"the comma in {quoted(text)} may mark decimals or thousands: "
             f"write {digits.replace(',', '.')} or {digits.replace(',', '')}"
         )
     unit, factor = parse_unit(suffix) if suffix else ("", Decimal(1))
     value = float(Decimal(sign + digits.replace(",", ".") + exponent) * factor)
     if not math.isfinite(value):
-        raise InputError(f"{text!r} is too large")
+        raise InputError(f"{quoted(text)} is too large")
     return value, unit
 
 
@@ -78,7 +83,7 @@ def parse_value(text: str, unit: str) -> float:
     value, found = parse_quantity(text)
     if found != unit:
         has = f"is in {found}" if found else "has no unit"
-        raise InputError(f"{text!r} {has}, but a value in {unit} is needed")
+        raise InputError(f"{quoted(text)} {has}, but a value in {unit} is needed")
     return value
 
 

@@ -1,0 +1,42 @@
+"""The parts that ship with tripbench."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from tripbench.parts.document import read_document
+from tripbench.parts.schema import PartFile
+from tripbench.parts.symbols import find_symbol, matches
+
+LIBRARY = Path(__file__).parent / "library"
+
+
+@dataclass(frozen=True)
+class PartSummary:
+    name: str
+    description: str
+    cells: tuple[int, ...]
+
+
+@cache
+def families() -> tuple[PartFile, ...]:
+    documents = [read_document(path) for path in sorted(LIBRARY.glob("*.toml"))]
+    return tuple(part for part in documents if isinstance(part, PartFile))
+
+
+def list_parts() -> list[PartSummary]:
+    """Every part number: each variant, and each family that has none."""
+    return [
+        PartSummary(name, part.description, tuple(part.cells))
+        for part in families()
+        for name in part.variants or [part.name]
+    ]
+
+
+def find_part(number: str) -> tuple[PartFile, str | None]:
+    """The family of a part number, and the variant if the number names one."""
+    known = {name: part for part in families() for name in (part.name, *part.variants)}
+    undashed = {name.replace("-", ""): name for name in known}
+    found = matches(number.replace("-", ""), undashed)
+    name = undashed[found[0]] if found else find_symbol(number, known, "part")
+    return known[name], name if name in known[name].variants else None

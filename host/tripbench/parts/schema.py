@@ -1,0 +1,254 @@
+"""The shape of part and board files. What their values mean is checked when they are loaded."""
+
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt, model_validator
+
+from tripbench.errors import InputError
+from tripbench.parts.symbols import find_symbol, rekey
+from tripbench.parts.target import Hookup, Measure
+
+
+def _spelt(value: Any, annotation: Any) -> Any:
+    """`value` in the schema's letter case, where `annotation` lists the words that it may be."""
+    if get_origin(annotation) is Literal and isinstance(value, str):
+        words = [word for word in get_args(annotation) if isinstance(word, str)]
+        return find_symbol(value, words, "value") if words else value
+    if get_origin(annotation) is list and isinstance(value, list):
+        return [_spelt(item, get_args(annotation)[0]) for item in value]
+    return value
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_case(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        fields = cls.model_fields
+        try:
+            keyed = rekey(data, fields, "key")
+            return {key: _spelt(value, fields[key].annotation) for key, value in keyed.items()}
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _one_or_more(item: Any) -> BeforeValidator:
+    return BeforeValidator(_listed, json_schema_input_type=item | list[item])
+
+
+def _short_for(key: str, section: type[Section]) -> BeforeValidator:
+    """A plain text stands for the table that has only `key`."""
+    return BeforeValidator(
+        lambda value: {key: value} if isinstance(value, str) else value,
+        json_schema_input_type=str | section,
+    )
+
+
+Names = Annotated[list[str], _one_or_more(str)]
+Setting = str | bool | StrictInt
+
+
+class Conditional(Section):
+    when: str | None = Field(None, description="Applies only if this expression is true.")
+
+
+class Bounds(Section):
+    min: str | None = None
+    typ: str | None = None
+    max: str | None = None
+    tolerance: str | None = Field(None, description="Either side of typ: '25 mV' or '20 %'.")
+    note: str = ""
+
+
+class WindowCase(Bounds, Conditional):
+    description: str = ""
+    otherwise: str | None = Field(None, description="Why it is not tested if no case holds.")
+
+
+class OptionSpec(Section):
+    description: str = ""
+    choices: list[Setting] = []
+    min: str | None = None
+    max: str | None = None
+    step: str | None = None
+    default: Setting | None = None
+    note: str = ""
+
+
+class Rule(Section):
+    holds: str
+    otherwise: str = Field(description="The message for options that break the rule.")
+
+
+class OutputSpec(Section):
+    role: Literal["charge", "discharge", "signal"]
+    on_high: bool = Field(True, description="False if the pin goes high to turn its switch off.")
+    open_drain: bool = False
+
+
+class AuxSpec(Section):
+    name: str
+    rest: str = Field(description="The level at which the pin does nothing; VDD ties it high.")
+
+
+class RatingSpec(Section):
+    min: str
+    max: str
+
+
+class Ratings(Section):
+    cell: RatingSpec
+    pack: RatingSpec | None = None
+    sense: RatingSpec | None = None
+    vm: RatingSpec | None = None
+    aux: RatingSpec | None = None
+
+
+class ReleasePath(Conditional):
+    path: str = Field(description="Conditions joined by 'and'.")
+
+
+class Reference(Conditional):
+    name: str
+
+
+_Path = Annotated[ReleasePath, _short_for("path", ReleasePath)]
+_Reference = Annotated[Reference, _short_for("name", Reference)]
+
+
+class ProtectionSpec(Conditional):
+    name: str = Field(min_length=1)
+    trip: str = Field(description="One condition, such as 'cell > V_OC for t_OC'.")
+    opens: Names = []
+    closes: Names = []
+    release: Annotated[list[_Path], _one_or_more(str | ReleasePath)] = Field(
+        [], description="Any one path releases. With none, it latches until a power cycle."
+    )
+    during: str | None = None
+    dip: str | None = None
+    floats: bool = False
+    starts_tripped: bool = False
+    cleared_by: _Reference | None = None
+    survives: _Reference | None = None
+    note: str = ""
+
+
+class SleepSpec(Conditional):
+    during: str
+    delay: str | None = None
+    needs: str | None = None
+    opens: Names = []
+    note: str = ""
+
+
+class BalancingSpec(Conditional):
+    level: str
+    wait: str
+    note: str = ""
+
+
+class OpenWireSpec(Conditional):
+    opens: Names
+    wait: str
+    needs: str | None = None
+    note: str = ""
+
+
+class ReadingSpec(Section):
+    measure: Measure
+    pin: str | None = None
+    during: str | None = None
+    cell: str | None = None
+
+
+class ThermistorSpec(Section):
+    first: str
+    step: str
+    ohms: list[Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]] = Field(
+        min_length=2
+    )
+
+
+class PartFile(Section):
+    """A protection IC: its datasheet's limits and its behaviour."""
+
+    format: Literal[1]
+    name: str = Field(min_length=1, max_length=60)
+    description: str = ""
+    model: str | None = Field(None, description="A device model of the simulator.")
+    cells: Annotated[list[Annotated[StrictInt, Field(ge=1, le=64)]], _one_or_more(int)] = Field(
+        min_length=1
+    )
+    nominal_cell: str
+    hookups: list[Hookup] = Field(["pins", "terminals"], min_length=1)
+    senses_on: str | None = Field(None, description="'vm', or an option whose value may be VM.")
+    fets: str | None = Field(None, description="The resistance of FETs inside the part.")
+    fets_tolerance: str | None = None
+    windows_file: str | None = Field(None, description="A CSV or xlsx table of windows.")
+    outputs: dict[str, OutputSpec] = Field(min_length=1)
+    aux: AuxSpec | None = None
+    ratings: Ratings
+    variants: dict[str, dict[str, Setting]] = Field({}, max_length=200)
+    options: dict[str, OptionSpec] = Field({}, max_length=100)
+    rules: list[Rule] = []
+    windows: dict[str, Annotated[list[WindowCase], _one_or_more(WindowCase)]] = Field(
+        {}, max_length=500
+    )
+    protections: list[ProtectionSpec] = Field(min_length=1, max_length=100)
+    sleep: SleepSpec | None = None
+    balancing: BalancingSpec | None = None
+    open_wire: OpenWireSpec | None = None
+    readings: dict[str, ReadingSpec] = {}
+    not_tested: dict[str, Annotated[str, Field(pattern=r"\S")]] = {}
+    thermistor: ThermistorSpec | None = None
+
+
+class Filter(Section):
+    r: str
+    c: str
+
+
+_Filter = Annotated[
+    str,
+    BeforeValidator(
+        lambda value: (
+            "({0.r}) * ({0.c})".format(Filter.model_validate(value))
+            if isinstance(value, dict)
+            else value
+        ),
+        json_schema_input_type=str | Filter,
+    ),
+]
+
+
+class BoardFile(Section):
+    """A part, its options, and the board that it is built into."""
+
+    format: Literal[1]
+    part: str = Field(description="A part number, or a part file's path relative to this file.")
+    description: str = ""
+    variant: str | None = None
+    cells: StrictInt | None = None
+    hookup: Annotated[
+        Hookup | None, BeforeValidator(lambda v: v.strip().lower() if isinstance(v, str) else v)
+    ] = None
+    shunt: str | None = None
+    shunt_tolerance: str | None = None
+    fets: str | None = Field(None, description="The charge and discharge FET in series.")
+    fets_tolerance: str | None = None
+    cell_filter: _Filter | None = None
+    sense_filter: _Filter | None = None
+    vm_filter: _Filter | None = None
+    gate_fall: str | None = None
+    balance_resistance: str | None = None
+    max_current: str | None = None
+    options: dict[str, Setting] = {}
+    limits: dict[str, Bounds] = Field({}, max_length=500)
+    limits_file: str | None = Field(None, description="A CSV or xlsx table of limits.")
