@@ -1,0 +1,183 @@
+"""The model of any part that has only a part file."""
+
+from collections.abc import Mapping
+
+from tripbench.parts.target import Output, Protection, Target
+from tripbench_sim.device import FLOATING, Drive, Response, Specimen
+from tripbench_sim.devices.balancer import BALANCE_FAULTS, Balancer
+from tripbench_sim.devices.cells import CellLevel
+from tripbench_sim.devices.conditions import Comparators, Path, true_delay_s, true_value
+from tripbench_sim.devices.instant import Instant
+from tripbench_sim.devices.model import Model
+from tripbench_sim.devices.readings import Loads, OutputStage
+from tripbench_sim.devices.timer import Timer
+
+
+def _min_supply_v(target: Target) -> float:
+    """A part file gives none. The usual 1.5 V, or less if the part must decide below that."""
+    trips = [each.trip for each in target.protections if each.trip.quantity == "cell"]
+    return max(min([1.5, *(trip.level.low / 2 for trip in trips)]), 0.1)
+
+
+def _needed_switches(target: Target, protection: Protection) -> list[Output]:
+    """The switches that must be on for a protection against a current to count."""
+    trip = protection.trip
+    if protection.turns_on or trip.quantity not in ("sense", "current"):
+        return []
+    both = trip.quantity == "sense" and target.senses_on_vm
+    roles = ("charge", "discharge") if both else ("discharge" if trip.above else "charge",)
+    return [output for output in target.outputs if output.role in roles]
+
+
+class _Rule:
+    """One protection, running."""
+
+    def __init__(self, model: Model, specimen: Specimen, protection: Protection) -> None:
+        self.protection = protection
+        self.switches = _needed_switches(specimen.target, protection)
+        self._trip = Comparators(specimen, model.cells, protection.trip)
+        self._paths = [Path(specimen, model.cells, path) for path in protection.releases]
+        dip_s = None
+        if protection.dip and not specimen.has("no-dip-filter"):
+            dip_s = [true_value(specimen, protection.dip, n) for n in self._trip.cells]
+        self.latch = model.protection(self._trip.delays_s, dip_s=dip_s)
+        self.latch.set = protection.starts_tripped
+
+    def react(self, at: Instant, enabled: bool) -> bool:
+        """Returns whether it has just been released."""
+        if not self.latch.watch(at, self._trip.met(at), enabled):
+            return False
+        cell = self._trip.cells[self.latch.cause] if self._trip.cells else None
+        opened = [path.run(at, cell) for path in self._paths]
+        return any(opened) and self.clear(at)
+
+    def clear(self, at: Instant, *, force: bool = False) -> bool:
+        cleared = self.latch.clear(at, force=force)
+        if cleared:
+            for path in self._paths:
+                path.reset()
+        return cleared
+
+
+class Generic(Model):
+    @classmethod
+    def faults(cls, target: Target) -> frozenset[str]:
+        applies = {
+            "no-dip-filter": any(protection.dip for protection in target.protections),
+            "no-sleep": target.sleep is not None,
+            "no-open-wire": target.open_wire is not None,
+            **dict.fromkeys(BALANCE_FAULTS, target.balancing is not None),
+        }
+        faults = super().faults(target) | {name for name in applies if applies[name]}
+        if not any(output.role == "discharge" for output in target.outputs):
+            faults -= {"starts-locked"}
+        return faults
+
+    def __init__(self, specimen: Specimen) -> None:
+        super().__init__(specimen)
+        target, cells = specimen.target, self.cells
+        self._target = target
+        self.min_supply_v = _min_supply_v(target)
+        self._rules = {each.name: _Rule(self, specimen, each) for each in target.protections}
+        self._stages = {output: OutputStage(specimen, output) for output in target.outputs}
+        self._loads = Loads(specimen)
+
+        self._sleep = None if specimen.has("no-sleep") else target.sleep
+        self._sleep_timer = Timer(
+            true_delay_s(specimen, target.sleep.delay if target.sleep else None)
+        )
+        self._sleep_needs = Path(specimen, cells, self._sleep.needs if self._sleep else ())
+        self._asleep = False
+
+        wire = target.open_wire
+        self._detects_open_wire = not specimen.has("no-open-wire")
+        self._open_wire = self.protection()
+        self._unlock = Path(specimen, cells, wire.needs if wire else ())
+        self._load_lock = False
+
+        self._balancer = None
+        if target.balancing:
+            volts = [true_value(specimen, target.balancing.level, n) for n in cells.numbers]
+            self._balancer = Balancer(specimen, cells, CellLevel(cells.numbers, volts))
+
+        self._v_zero_volt_charger = None
+        for reading in target.readings:
+            if reading.measure == "zero_volt_charger":
+                self._v_zero_volt_charger = true_value(specimen, reading.window)
+
+    def react(self, at: Instant) -> None:
+        super().react(at)
+        tap_open = self._target.open_wire is not None and self._watch_taps(at)
+        for name, rule in self._rules.items():
+            protection = rule.protection
+            if protection.during and not self._rules[protection.during].latch.set:
+                rule.clear(at, force=True)
+                enabled = False
+            elif protection.trip.quantity == "cell":
+                # The cells on either side of an open tap read nonsense.
+                enabled = not tap_open
+            else:
+                enabled = all(self._is_on(switch) for switch in rule.switches)
+            if rule.react(at, enabled):
+                for other in self._rules.values():
+                    if other.protection.cleared_by == name:
+                        other.clear(at, force=True)
+        if self._sleep:
+            due = self._sleep_timer.run(at, self._rules[self._sleep.during].latch.set)
+            asleep = self._sleep_needs.run(at) and due
+            at.changed |= asleep != self._asleep
+            self._asleep = asleep
+
+    def _watch_taps(self, at: Instant) -> bool:
+        tap_open = self.cells.tap_open(at)
+        if self._open_wire.watch(at, [tap_open and self._detects_open_wire]):
+            self._load_lock |= self._open_wire.release(at, True)
+        if self._unlock.run(at) and self._load_lock:
+            self._load_lock = False
+            at.changed = True
+        return tap_open
+
+    def _is_on(self, output: Output) -> bool | None:
+        """None if it floats."""
+        name, wire = output.name, self._target.open_wire
+        if (
+            (output.role == "discharge" and (self.start_lock.set or self._load_lock))
+            or (wire and self._open_wire.set and name in wire.outputs)
+            or (self._sleep and self._asleep and name in self._sleep.outputs)
+        ):
+            return False
+        acting = [
+            rule.protection
+            for rule in self._rules.values()
+            if rule.latch.set and name in rule.protection.outputs
+        ]
+        # One that turns the output on overrules the protection that it acts during, or else all.
+        overruled = {each.during for each in acting if each.turns_on}
+        if None in overruled:
+            return True
+        against = [each for each in acting if not each.turns_on and each.name not in overruled]
+        if against:
+            return None if all(each.floats for each in against) else False
+        return bool(overruled) or output.role != "signal"
+
+    def respond(self, at: Instant) -> Response:
+        states = {name for name, rule in self._rules.items() if rule.latch.set}
+        if self._asleep:
+            states.add("sleep")
+        drives = self._loads.pulls(states, at.pack_v)
+        for output, stage in self._stages.items():
+            on = self._is_on(output)
+            drives[output.name] = FLOATING if on is None else stage.drive(on, at.pack_v)
+        bleeding: frozenset[int] = frozenset()
+        if self._balancer:
+            bleeding = self._balancer.run(at, not (self._asleep or self._open_wire.set))
+        return Response(drives, self._loads.supply_a(states), bleeding, at.wake_s)
+
+    def unpowered(self, at: Instant) -> Mapping[str, Drive]:
+        drives = {output.name: stage.unpowered for output, stage in self._stages.items()}
+        if self._v_zero_volt_charger is not None and at.below("vm", -self._v_zero_volt_charger):
+            for output, stage in self._stages.items():
+                if output.role == "charge":
+                    on = stage.drive(True, self._target.rest_cell_v * self._target.cells)
+                    drives[output.name] = on._replace(from_vm=True)
+        return drives
