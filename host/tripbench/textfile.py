@@ -1,7 +1,92 @@
-"""Users' files as text."""
+"""Users' files as text, however their editor or spreadsheet saved them."""
 
-from pathlib import Path
+import codecs
+import os
+import re
+import stat
+
+from tripbench.errors import InputError
+
+MAX_BYTES = 1 << 20
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
-def read_text(path: Path) -> str:
-    return path.read_text(encoding="utf-8-sig")
+def _refusal(path: str | os.PathLike[str], cause: str) -> InputError:
+    return InputError(" ".join(f"{os.fspath(path)[-300:]}: {cause}".splitlines()))
+
+
+def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
+    """The whole of a file, unless it is over `max_bytes`."""
+    try:
+        if stat.S_ISDIR(os.stat(path).st_mode):
+            raise _refusal(path, "this is a folder, not a file")
+        with open(path, "rb") as file:
+            content = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise _refusal(path, "no such file") from None
+    except (OSError, ValueError) as error:
+        raise _refusal(path, f"cannot read it: {getattr(error, 'strerror', error)}") from None
+    if len(content) > max_bytes:
+        raise _refusal(path, f"the file is over the limit of {max_bytes // 1024} KiB")
+    return content
+
+
+def _is_chinese(content: bytes) -> bool:
+    """Whether text that is not UTF-8 is GBK and not Windows-1252.
+
+    Decoding alone does not tell: the Western `µs` is also one rare GBK character. The common
+    characters have the top bit set in both bytes, which Western text seldom has twice in a row.
+    """
+    try:
+        wide = re.sub(r"[\x00-\x7f]+", "", content.decode("gb18030"))
+    except UnicodeDecodeError:
+        return False
+    common = len(wide.encode("gb2312", "ignore")) // 2
+    return 2 * common > len(wide)
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    if head.count(0) > len(head) // 8:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "gb18030" if _is_chinese(content) else "cp1252"
+    return "utf-8"
+
+
+def decode(content: bytes, path: str | os.PathLike[str]) -> str:
+    """The text of `content`, with no byte-order mark and with `\\n` line ends.
+
+    A wrong guess at a code page cannot change a number: digits, signs and separators are the
+    same in all that are tried, and a garbled unit is refused by whoever reads it.
+    """
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise _refusal(path, f"line {line}: unknown text encoding; save it as UTF-8") from None
+    # DOS editors end a file with Ctrl-Z, and joined files have a mark in the middle.
+    text = re.sub(r"\r\r?\n|\r", "\n", text.rstrip("\x1a").replace("\ufeff", ""))
+    if found := _CONTROL.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise _refusal(path, f"line {line}: this is not plain text; save it as UTF-8")
+    return text
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
+    """A file in UTF-8, UTF-16, UTF-32, GBK or Windows-1252. Errors name the file."""
+    return decode(read_bytes(path, max_bytes), path)

@@ -12,6 +12,7 @@ _BASES = {
     "a": "A",
     "s": "s",
     "sec": "s",
+    "secs": "s",
     "f": "F",
     "ohm": "ohm",
     "ohms": "ohm",
@@ -21,18 +22,33 @@ _PREFIXES = {"": 0, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "meg"
 _WHOLE = {
     "degc": ("degC", "1"),
     "°c": ("degC", "1"),
+    "oc": ("degC", "1"),  # what an ordinal sign, typed for a degree sign, folds to
     "min": ("s", "60"),
     "h": ("s", "3600"),
     "%": ("", "0.01"),
 }
-_QUANTITY = re.compile(r"([-+]?) ?(\d+(?:[.,]\d*)?|[.,]\d+)((?:[eE][-+]?\d{1,3})?) ?(.*)", re.S)
+_QUANTITY = re.compile(r"([-+]?) ?(\d+(?:[.,]\d*)?|[.,]\d+)((?:[eE][-+]?\d{1,3})?) ?(\D*)")
+_MAX_LENGTH = 100
 _SHOWN = {6: "M", 3: "k", 0: "", -3: "m", -6: "u", -9: "n", -12: "p"}
+
+
+def _fold(character: str) -> str:
+    if character in "−–—‐‑‒":
+        return "-"
+    category = unicodedata.category(character)
+    if category == "Cf":
+        return ""
+    # A footnote mark must not turn into a digit: 4.25¹ is not 4.251.
+    if category == "No" and not "₀" <= character <= "₉":
+        return character
+    return unicodedata.normalize("NFKC", character)
 
 
 def normalise(text: str) -> str:
     """Fold full-width forms, both micro signs, odd spaces and typeset minus signs."""
-    folded = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
-    return " ".join(folded.split())
+    if not text.isascii():
+        text = "".join(map(_fold, text))
+    return " ".join(text.split())
 
 
 def quoted(text: str) -> str:
@@ -54,7 +70,7 @@ def parse_unit(text: str) -> tuple[str, Decimal]:
         # Only resistances come in both milli and mega, so only there does the case matter.
         if unit == "ohm" and written[0] == "M" and prefix == "m":
             if written.startswith("MOHM"):
-                raise InputError(f"the unit {quoted(text)} may be milliohm or megohm: write mohm or Mohm")
+                raise InputError(f"{quoted(text)} may be milliohm or megohm: write mohm or Mohm")
             return unit, Decimal(10) ** 6
         return unit, Decimal(10) ** _PREFIXES[prefix]
     raise InputError(f"unknown unit {quoted(text)}: use V, A, s, ohm, F or degC, with any prefix")
@@ -62,16 +78,17 @@ def parse_unit(text: str) -> tuple[str, Decimal]:
 
 def parse_quantity(text: str) -> tuple[float, str]:
     """The value in base units and the base unit of `4.28V` or `250 µs`. The unit may be empty."""
-    match = _QUANTITY.fullmatch(normalise(text))
+    match = len(text) <= _MAX_LENGTH and _QUANTITY.fullmatch(normalise(text))
     if not match:
         raise InputError(f"{quoted(text)} is not a number with a unit, such as 4.25 V")
     sign, digits, exponent, suffix = match.groups()
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits):
+    unit, factor = parse_unit(suffix) if suffix else ("", Decimal(1))
+    # Nothing here has thousands of volts, so 4,225 V can be read in one way only.
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits) and (unit, factor) != ("V", 1):
         raise InputError(
             f"the comma in {quoted(text)} may mark decimals or thousands: "
             f"write {digits.replace(',', '.')} or {digits.replace(',', '')}"
         )
-    unit, factor = parse_unit(suffix) if suffix else ("", Decimal(1))
     value = float(Decimal(sign + digits.replace(",", ".") + exponent) * factor)
     if not math.isfinite(value):
         raise InputError(f"{quoted(text)} is too large")
@@ -89,9 +106,9 @@ def parse_value(text: str, unit: str) -> float:
 
 def display_scale(magnitude: float, unit: str) -> tuple[float, str]:
     """The divisor and the prefixed unit that show `magnitude` as 1 to 999."""
-    if unit in ("", "degC") or magnitude == 0:
+    if unit in ("", "degC") or magnitude == 0 or not math.isfinite(magnitude):
         return 1.0, unit
-    power = 3 * math.floor(math.log10(abs(magnitude) * (1 + 1e-9)) / 3)
+    power = 3 * math.floor((math.log10(abs(magnitude)) + 1e-9) / 3)
     power = max(-12, min(power, 6 if unit == "ohm" else 0))
     return 10.0**power, _SHOWN[power] + unit
 

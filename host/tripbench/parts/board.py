@@ -12,7 +12,7 @@ from tripbench.parts.place import at
 from tripbench.parts.schema import PartFile
 from tripbench.parts.symbols import matches
 from tripbench.parts.target import Board, Hookup, Resistance
-from tripbench.units import normalise, quoted
+from tripbench.units import normalise, quoted, show
 
 FIELD_NAMES = {
     "cell_filter_s": "cell_filter",
@@ -29,7 +29,22 @@ SETTINGS = (
     *FIELD_NAMES.values(),
 )
 
-_WITH_TOLERANCE = re.compile(r"(.*[^\W\d]),? ?(?:±|\+/?-)? ?([\d.,]+ ?%)")
+_WITH_TOLERANCE = re.compile(r"(.{1,40}[^\W\d]),? ?(?:±|\+/?-)? ?([\d.,]{1,9} ?%)")
+_MOST_OHMS = 100.0
+
+
+def split_tolerances(settings: Mapping[str, Given]) -> dict[str, Given]:
+    """The settings with `shunt = "5 mohm 1 %"` as `shunt` and `shunt_tolerance`."""
+    split = dict(settings)
+    for name in ("shunt", "fets"):
+        given = settings.get(name)
+        if given and (match := _WITH_TOLERANCE.fullmatch(normalise(given.text))):
+            if f"{name}_tolerance" in settings:
+                with at(given.place):
+                    raise InputError("the tolerance is given twice")
+            split[name] = Given(match[1], given.place)
+            split[f"{name}_tolerance"] = Given(match[2], given.place)
+    return split
 
 
 def cell_count(part: PartFile, given: Given | None) -> int:
@@ -64,12 +79,12 @@ def _resistance(name: str, settings: Mapping[str, Given]) -> Resistance | None:
     value, tolerance = settings.get(name), settings.get(f"{name}_tolerance")
     if value is None:
         if tolerance is not None:
-            raise InputError(f"{tolerance.place}: give {name} too")
+            with at(tolerance.place):
+                raise InputError(f"give {name} too")
         return None
-    if match := _WITH_TOLERANCE.fullmatch(normalise(value.text)[:300]):
-        value = Given(match[1], value.place)
-        tolerance = Given(match[2], value.place) if tolerance is None else tolerance
-    ohms = _number(value, "ohm")
+    if (ohms := _number(value, "ohm")) > _MOST_OHMS:
+        with at(value.place):
+            raise InputError(f"{show(ohms, 'ohm')} cannot carry a pack's current: is mohm meant?")
     if tolerance is None:
         if name == "shunt":
             with at(value.place):

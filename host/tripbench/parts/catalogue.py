@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tripbench.parts.document import read_document
 from tripbench.parts.schema import PartFile
-from tripbench.parts.symbols import find_symbol, matches
+from tripbench.parts.symbols import find_symbol
 
 LIBRARY = Path(__file__).parent / "library"
 
@@ -36,7 +36,5 @@ def list_parts() -> list[PartSummary]:
 def find_part(number: str) -> tuple[PartFile, str | None]:
     """The family of a part number, and the variant if the number names one."""
     known = {name: part for part in families() for name in (part.name, *part.variants)}
-    undashed = {name.replace("-", ""): name for name in known}
-    found = matches(number.replace("-", ""), undashed)
-    name = undashed[found[0]] if found else find_symbol(number, known, "part")
+    name = find_symbol(number, known, "part")
     return known[name], name if name in known[name].variants else None

@@ -71,7 +71,7 @@ class _Parsed:
 def _parse(text: str) -> _Parsed:
     if len(text) > MAX_LENGTH:
         raise InputError(f"an expression may have {MAX_LENGTH} characters at most")
-    source = normalise(text)
+    source = normalise(text).replace("×", "*")
     words: list[str] = []
     literals: dict[str, Value] = {}
     names: dict[str, str] = {}
@@ -143,6 +143,8 @@ class Scope:
 
     def evaluate(self, text: str) -> Value:
         parsed = _parse(text)
+        if isinstance(parsed.tree, ast.Name) and parsed.tree.id in parsed.literals:
+            return parsed.literals[parsed.tree.id]
         # Every name is looked up first, so that a slip in a branch not taken is still found.
         slots = dict(parsed.literals)
         for slot, name in parsed.names.items():
@@ -189,7 +191,9 @@ class Scope:
                 return walk(body if _truth(walk(test)) else orelse)
             case ast.Call(ast.Name(id=name), arguments, []) if name in _FUNCTIONS:
                 return self._call(name, [_amount(walk(argument)) for argument in arguments])
-        raise InputError("only + - * /, comparisons, and, or, not, if, min, max and ntc may be used")
+        raise InputError(
+            "only + - * /, comparisons, and, or, not, if, min, max and ntc may be used"
+        )
 
     def _call(self, name: str, arguments: list[Amount]) -> Amount:
         if name == "ntc":

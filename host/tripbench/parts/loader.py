@@ -2,84 +2,193 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
+from dataclasses import replace
 
 from tripbench.errors import InputError
 from tripbench.parts.amount import Amount
-from tripbench.parts.behaviour import build_behaviour
-from tripbench.parts.board import FIELD_NAMES, SETTINGS, build_board, cell_count
-from tripbench.parts.catalogue import find_part
+from tripbench.parts.behaviour import Behaviour, build_behaviour
+from tripbench.parts.board import build_board, cell_count
+from tripbench.parts.checks import check_accounted, check_hookup, check_pins, check_protections
 from tripbench.parts.conditions import Vocabulary
-from tripbench.parts.document import read_document
-from tripbench.parts.expression import Scope
-from tripbench.parts.options import Given, choose_variant, constants, settle_options, written
-from tripbench.parts.schema import BoardFile
-from tripbench.parts.supply import evaluate_ratings, rest_level
-from tripbench.parts.symbols import rekey
-from tripbench.parts.target import Output, Target
+from tripbench.parts.expression import Scope, Value
+from tripbench.parts.limits import (
+    BALANCE_CURRENT,
+    PATH_RESISTANCE,
+    apply_limits,
+    read_limits,
+    sense_thresholds,
+)
+from tripbench.parts.names import thermistor_table, variant_values
+from tripbench.parts.options import Given, choose_variant, settle_options, written
+from tripbench.parts.place import at
+from tripbench.parts.schema import PartFile
+from tripbench.parts.settings import gather_settings
+from tripbench.parts.source import Source, find_source
+from tripbench.parts.supply import affine, evaluate_ratings, rest_level
+from tripbench.parts.symbols import find_symbol, matches
+from tripbench.parts.target import Board, Output, Target, Window
 from tripbench.parts.windows import evaluate_windows, ruled_out
 
 
 def load(target: str | os.PathLike[str], options: Mapping[str, str] | None = None) -> Target:
-    path, variant, given = Path(target), None, {}
-    document = read_document(path) if path.is_file() else None
-    if isinstance(document, BoardFile):
-        given = {k: getattr(document, k) for k in SETTINGS if getattr(document, k) is not None}
-        given |= document.options
-        target, path = document.part, path.parent / document.part
-        document = read_document(path) if path.is_file() else None
-    part, variant = (document, None) if document else find_part(str(target))
-    names = [*part.options, *SETTINGS, *FIELD_NAMES]
-    given = ({"fets": part.fets} if part.fets else {}) | rekey(given, names, "option")
-    given |= rekey(options or {}, names, "option")
-    settings = {FIELD_NAMES.get(k, k): Given(written(v), k) for k, v in given.items()}
-    variant = choose_variant(part.name, list(part.variants), given.get("variant", variant))
-    cells = cell_count(part, settings.get("cells"))
-    chosen = settle_options(part.options, settings, part.name)
-    if missing := [name for name in part.options if name not in chosen]:
-        raise InputError(f"{part.name} needs a board file that sets {', '.join(missing)}")
-    table = ()
-    if spec := part.thermistor:
-        first, step = (Scope({}).number(t, "degC") for t in (spec.first, spec.step))
-        table = tuple((first + i * step, r) for i, r in enumerate(spec.ohms))
+    """What is to be tested: a part number in any letter case, or a board or part file.
 
-    def scope_of(name, cell_v):
-        own = {k: constants([v])[0] for k, v in part.variants.get(name, {}).items()}
-        values = chosen | own | {"cells": Amount.of(cells, "")}
-        return Scope(values, table).with_supply(cell_v * cells)
+    `options` override the board file's. They take the part's options, `variant`, `cells`,
+    `hookup` and the board's other settings, each as text such as `"4.28 V"`. Whatever cannot be
+    used raises an `InputError` of one line.
+    """
+    source = find_source(target)
+    settings = gather_settings(source, options or {})
+    loading = _Loading(source, settings)
+    # The rest level follows from the windows, and some windows follow the supply.
+    first, rest_v = loading.at_rest(loading.nominal_v)
+    if rest_v == loading.nominal_v:
+        return first
+    second, again_v = loading.at_rest(rest_v)
+    if again_v != rest_v:
+        with at(source.part_place):
+            raise InputError("windows: a cell's trip or release level may not depend on VDD")
+    return second
 
-    rest = nominal = Scope({}).number(part.nominal_cell, "V")
-    for _ in range(2):
-        scope = scope_of(variant, rest)
+
+def _plain(value: Value) -> float | str | bool:
+    if isinstance(value, Amount):
+        return value.value
+    return value if isinstance(value, bool) else str(value)
+
+
+def _senses_on_vm(part: PartFile, scope: Scope) -> bool:
+    if part.senses_on is None:
+        return False
+    with at("senses_on"):
+        name = find_symbol(part.senses_on, ["vm", "sense", *scope.values], "pin or option")
+    return str(scope.values.get(name, name)).casefold() == "vm"
+
+
+def _aux_rest(part: PartFile, scope: Scope) -> float | None:
+    with at("aux.rest"):
+        if part.aux is None or affine(part.aux.rest, scope) == (0, 1):
+            return None
+        return scope.number(part.aux.rest, "V")
+
+
+def _not_tested(part: PartFile, windows: Mapping[str, Window]) -> dict[str, str]:
+    """The part file's reasons. Their keys need not be windows, so only case is mended."""
+    reasons = ruled_out(part.windows, windows)
+    for text, reason in part.not_tested.items():
+        found = matches(text, part.windows)
+        same_kind = len(found) == 1 and {text[0], found[0][0]} != {"t", "T"}
+        reasons[found[0] if same_kind else text] = reason
+    return reasons
+
+
+class _Loading:
+    """The settled choices of one load, from which a target follows for any rest level."""
+
+    def __init__(self, source: Source, settings: Mapping[str, Given]) -> None:
+        self.source = source
+        self.part = part = source.part
+        with at(source.part_place):
+            self.variants = variant_values(part)
+            self.thermistor = thermistor_table(part.thermistor)
+            with at("nominal_cell"):
+                self.nominal_v = Scope({}).number(part.nominal_cell, "V")
+        named = settings.get("variant")
+        with at(named.place if named else source.place):
+            self.variant = choose_variant(
+                part.name, list(part.variants), named.text if named else None
+            )
+        self.cells = cell_count(part, settings.get("cells"))
+        self.board: Board = build_board(part, settings)
+        self.options = settle_options(part.options, settings, source.part_place)
+        if missing := [name for name in part.options if name not in self.options]:
+            where = "[options]" if source.board else "[options] in a board file"
+            with at(source.place):
+                raise InputError(f"set {', '.join(missing)} under {where} (docs/board-files.md)")
+
+    def scope(self, variant: str | None, rest_v: float) -> Scope:
+        values = self.options | (self.variants[variant] if variant else {})
+        values["cells"] = Amount.of(self.cells, "")
+        return Scope(values, self.thermistor).with_supply(rest_v * self.cells)
+
+    def at_rest(self, rest_v: float) -> tuple[Target, float]:
+        """The target with its cells resting at `rest_v`, and the level that its windows ask for."""
+        scope = self.scope(self.variant, rest_v)
+        self.check_rules(scope)
+        with at(self.source.part_place):
+            target, behaviour = self.datasheet(scope, rest_v)
+        with at(self.source.place):
+            check_hookup(target, behaviour)
+        target = self.with_limits(target, behaviour, scope)
+        with at(self.source.place):
+            behaviour = self.behaviour(scope, target.windows)
+            wanted_v = rest_level(behaviour, self.nominal_v, target.ratings["cell"])
+        target = replace(target, **vars(behaviour))
+        if wanted_v != rest_v:
+            return target, wanted_v
+        with at(self.source.part_place):
+            check_pins(target, behaviour)
+            return replace(target, variants=self.other_variants(rest_v)), wanted_v
+
+    def check_rules(self, scope: Scope) -> None:
+        for number, rule in enumerate(self.part.rules, 1):
+            with at(f"{self.source.part_place}: rules[{number}]"):
+                holds = scope.holds(rule.holds)
+            if not holds:
+                with at(f"{self.source.place}: options"):
+                    raise InputError(rule.otherwise)
+
+    def behaviour(self, scope: Scope, windows: Mapping[str, Window]) -> Behaviour:
+        own = {symbol: windows[symbol] for symbol in self.part.windows if symbol in windows}
+        return build_behaviour(self.part, Vocabulary(scope, own, self.part.windows))
+
+    def datasheet(self, scope: Scope, rest_v: float) -> tuple[Target, Behaviour]:
+        part = self.part
         windows = evaluate_windows(part.windows, scope)
-        behaviour = build_behaviour(part, Vocabulary(scope, windows, part.windows))
-        ratings = evaluate_ratings(part.ratings, scope, rest * cells)
-        rest = rest_level(behaviour, nominal, ratings["cell"])
-    aux = scope.number(part.aux.rest, "V") if part.aux else None
-    return Target(
-        part=variant or part.name,
-        family=part.name,
-        cells=cells,
-        windows=windows,
-        outputs=tuple(Output(n, o.role, o.on_high, o.open_drain) for n, o in part.outputs.items()),
-        ratings=ratings,
-        rest_cell_v=rest,
-        board=build_board(part, settings),
-        options={
-            k: v.value if isinstance(v, Amount) else v if isinstance(v, bool) else str(v)
-            for k, v in chosen.items()
-        },
-        option_texts={k: written(v) for k, v in chosen.items()},
-        model=part.model,
-        senses_on_vm=str(chosen.get(part.senses_on, part.senses_on)).lower() == "vm",
-        aux_name=part.aux.name if part.aux else None,
-        aux_rest_v=None if aux == scope.number("VDD", "V") else aux,
-        thermistor=table,
-        not_tested=part.not_tested | ruled_out(part.windows, windows),
-        variants={
-            name: evaluate_windows(part.windows, scope_of(name, rest))
-            for name in part.variants
-            if name != variant
-        },
-        **vars(behaviour),
-    )
+        behaviour = self.behaviour(scope, windows)
+        not_tested = _not_tested(part, windows)
+        check_accounted(windows, behaviour, not_tested)
+        check_protections(behaviour, {name: spec.role for name, spec in part.outputs.items()})
+        target = Target(
+            part=self.variant or part.name,
+            family=part.name,
+            cells=self.cells,
+            windows=windows,
+            outputs=tuple(Output(name, **dict(spec)) for name, spec in part.outputs.items()),
+            ratings=evaluate_ratings(part.ratings, scope, rest_v * self.cells),
+            rest_cell_v=rest_v,
+            board=self.board,
+            options={name: _plain(value) for name, value in self.options.items()},
+            option_texts={name: written(value) for name, value in self.options.items()},
+            model=part.model,
+            senses_on_vm=_senses_on_vm(part, scope),
+            aux_name=part.aux.name if part.aux else None,
+            aux_rest_v=_aux_rest(part, scope),
+            thermistor=self.thermistor,
+            not_tested=not_tested,
+            **vars(behaviour),
+        )
+        return target, behaviour
+
+    def with_limits(self, target: Target, behaviour: Behaviour, scope: Scope) -> Target:
+        if (board := self.source.board) is None:
+            return target
+        thresholds = sense_thresholds(behaviour)
+        rows = [*target.windows, *thresholds, PATH_RESISTANCE.symbol, BALANCE_CURRENT.symbol]
+        limits = read_limits(board, self.source.board_path, rows, target.not_tested)
+        for limit in (limit for limit in limits if limit.symbol not in target.windows):
+            with at(limit.place):
+                if limit.symbol != BALANCE_CURRENT.symbol and self.board.hookup == "pins":
+                    raise InputError(f"{limit.symbol} is measured through the terminals only")
+                if limit.symbol == BALANCE_CURRENT.symbol and not target.balancing:
+                    raise InputError(f"{target.part} does not balance its cells")
+        windows = apply_limits(target.windows, limits, scope, thresholds, target.sense_resistance)
+        return replace(target, windows=windows)
+
+    def other_variants(self, rest_v: float) -> dict[str, dict[str, Window]]:
+        others = {}
+        for name in self.variants:
+            if name != self.variant:
+                with at(f"variants.{name}"):
+                    others[name] = evaluate_windows(self.part.windows, self.scope(name, rest_v))
+        return others

@@ -39,12 +39,19 @@ def constants(settings: list[Setting]) -> list[Amount | Choice | bool]:
         return [Choice(written(setting), texts) for setting in settings]
 
 
+def _spelling(text: str) -> str:
+    """Choices keep their signs, unlike symbols: `-20C` is not `20C`."""
+    folded = normalise(text).casefold().replace(" ", "")
+    return folded.replace("°c", "c").replace("degc", "c")
+
+
 def _choose(spec: OptionSpec, text: str) -> Value:
     choices = constants(spec.choices)
     listed = ", ".join(map(written, spec.choices))
     if isinstance(choices[0], Choice):
-        found = matches(text, dict.fromkeys(map(str, choices)))
-        chosen = [choice for choice in choices if [str(choice)] == found]
+        chosen = [choice for choice in choices if str(choice) == text] or [
+            choice for choice in choices if _spelling(str(choice)) == _spelling(text)
+        ]
     elif isinstance(choices[0], bool):
         chosen = [choice for choice in choices if choice is _TRUTHS.get(normalise(text).lower())]
     else:
@@ -80,6 +87,8 @@ def _in_range(spec: OptionSpec, text: str) -> Amount:
 
 def option_value(spec: OptionSpec, text: str) -> Value:
     if spec.choices:
+        if (spec.min, spec.max, spec.step) != (None, None, None):
+            raise InputError("the option must have either choices or a range")
         return _choose(spec, text)
     if isinstance(spec.default, bool):
         return _choose(OptionSpec(choices=[True, False]), text)
@@ -104,7 +113,7 @@ def settle_options(
 def choose_variant(family: str, variants: list[str], text: str | None) -> str | None:
     """The variant that `text` names in full or by its suffix."""
     if text is not None:
-        for spelling in (text, f"{family}-{text}", family + text):
+        for spelling in (text, family + text):
             if len(found := matches(spelling, variants)) == 1:
                 return found[0]
         return find_symbol(text, variants, "variant")

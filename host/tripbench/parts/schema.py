@@ -1,12 +1,23 @@
 """The shape of part and board files. What their values mean is checked when they are loaded."""
 
+import re
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    model_validator,
+)
 
 from tripbench.errors import InputError
 from tripbench.parts.symbols import find_symbol, rekey
 from tripbench.parts.target import Hookup, Measure
+
+FORMAT = 1
 
 
 def _spelt(value: Any, annotation: Any) -> Any:
@@ -51,8 +62,17 @@ def _short_for(key: str, section: type[Section]) -> BeforeValidator:
     )
 
 
+def _whole(value: Any) -> Any:
+    """A count that was put in quotes like the values around it."""
+    digits = isinstance(value, str) and re.fullmatch(r"[0-9]{1,4}", value.strip())
+    return int(value) if digits else value
+
+
+_Count = Annotated[int, Field(strict=True, ge=1, le=64), BeforeValidator(_whole)]
+_Symbol = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$")]
+_Name = Annotated[str, Field(pattern=r"^\S[^\r\n]{0,59}$")]
 Names = Annotated[list[str], _one_or_more(str)]
-Setting = str | bool | StrictInt
+Setting = str | StrictBool | StrictInt
 
 
 class Conditional(Section):
@@ -70,6 +90,9 @@ class Bounds(Section):
 class WindowCase(Bounds, Conditional):
     description: str = ""
     otherwise: str | None = Field(None, description="Why it is not tested if no case holds.")
+
+
+_Cases = Annotated[list[WindowCase], Field(min_length=1, max_length=50), _one_or_more(WindowCase)]
 
 
 class OptionSpec(Section):
@@ -124,7 +147,7 @@ _Reference = Annotated[Reference, _short_for("name", Reference)]
 
 
 class ProtectionSpec(Conditional):
-    name: str = Field(min_length=1)
+    name: _Name
     trip: str = Field(description="One condition, such as 'cell > V_OC for t_OC'.")
     opens: Names = []
     closes: Names = []
@@ -180,27 +203,23 @@ class PartFile(Section):
     """A protection IC: its datasheet's limits and its behaviour."""
 
     format: Literal[1]
-    name: str = Field(min_length=1, max_length=60)
+    name: _Name
     description: str = ""
     model: str | None = Field(None, description="A device model of the simulator.")
-    cells: Annotated[list[Annotated[StrictInt, Field(ge=1, le=64)]], _one_or_more(int)] = Field(
-        min_length=1
-    )
+    cells: Annotated[list[_Count], Field(min_length=1), _one_or_more(_Count)]
     nominal_cell: str
     hookups: list[Hookup] = Field(["pins", "terminals"], min_length=1)
     senses_on: str | None = Field(None, description="'vm', or an option whose value may be VM.")
     fets: str | None = Field(None, description="The resistance of FETs inside the part.")
     fets_tolerance: str | None = None
     windows_file: str | None = Field(None, description="A CSV or xlsx table of windows.")
-    outputs: dict[str, OutputSpec] = Field(min_length=1)
+    outputs: dict[_Symbol, OutputSpec] = Field(min_length=1)
     aux: AuxSpec | None = None
     ratings: Ratings
-    variants: dict[str, dict[str, Setting]] = Field({}, max_length=200)
-    options: dict[str, OptionSpec] = Field({}, max_length=100)
+    variants: dict[_Name, dict[_Symbol, Setting]] = Field({}, max_length=200)
+    options: dict[_Symbol, OptionSpec] = Field({}, max_length=100)
     rules: list[Rule] = []
-    windows: dict[str, Annotated[list[WindowCase], _one_or_more(WindowCase)]] = Field(
-        {}, max_length=500
-    )
+    windows: dict[str, _Cases] = Field({}, max_length=500)
     protections: list[ProtectionSpec] = Field(min_length=1, max_length=100)
     sleep: SleepSpec | None = None
     balancing: BalancingSpec | None = None
@@ -235,7 +254,7 @@ class BoardFile(Section):
     part: str = Field(description="A part number, or a part file's path relative to this file.")
     description: str = ""
     variant: str | None = None
-    cells: StrictInt | None = None
+    cells: _Count | None = None
     hookup: Annotated[
         Hookup | None, BeforeValidator(lambda v: v.strip().lower() if isinstance(v, str) else v)
     ] = None

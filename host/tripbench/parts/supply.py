@@ -36,7 +36,7 @@ def rest_level(behaviour: Behaviour, nominal_v: float, rating: Rating) -> float:
     return tidy((floor + ceiling) / 2)
 
 
-def _affine(text: str, scope: Scope) -> tuple[float, float]:
+def affine(text: str, scope: Scope) -> tuple[float, float]:
     """The constant of `text` and its share of VDD."""
     constant = scope.with_supply(0).number(text, "V")
     share = round(scope.with_supply(1).number(text, "V") - constant, 9)
@@ -52,7 +52,7 @@ def evaluate_ratings(specs: Ratings, scope: Scope, pack_v: float) -> dict[str, R
         if spec is None:
             continue
         with at(f"ratings.{pin}"):
-            (low, low_share), (high, high_share) = (_affine(t, scope) for t in (spec.min, spec.max))
+            (low, low_share), (high, high_share) = (affine(t, scope) for t in (spec.min, spec.max))
             ratings[pin] = Rating(low, high, low_share, high_share)
             floor, ceiling = ratings[pin].bounds(pack_v)
             if floor >= ceiling:

@@ -10,12 +10,17 @@ from tripbench.units import normalise, quoted
 
 T = TypeVar("T")
 
-_MARKUP = re.compile(r"</?sub>|\\(?:mathrm|text|rm)|[\s_{}$()\\]", re.I)
+_MARKUP = re.compile(r"</?sub>|\\(?:mathrm|text|rm)|[-\s_{}$()\\]", re.I)
 
 
 def _bare(text: str) -> str:
     """`V_{OC}`, `V(OC)` and `V OC` as `VOC`, which is what pasting a subscript leaves."""
     return _MARKUP.sub("", normalise(text))
+
+
+def plain_symbol(text: str) -> str:
+    """`V_{OC}` and `V<sub>OC</sub>` as `V_OC`."""
+    return "_".join(filter(None, _MARKUP.split(normalise(text))))
 
 
 def matches(text: str, symbols: Iterable[str]) -> list[str]:

@@ -74,6 +74,8 @@ def evaluate_windows(rows: Mapping[str, Sequence[WindowCase]], scope: Scope) -> 
     windows = {}
     for symbol, cases in rows.items():
         with at(f"windows.{symbol}"):
+            if any(case.when is None for case in cases[:-1]):
+                raise InputError("only the last case may lack `when`: those after it never apply")
             holding = [case for case in cases if scope.holds(case.when)]
             if holding:
                 windows[symbol] = evaluate_bounds(symbol, holding[0], scope)
