@@ -54,6 +54,14 @@ def _is_chinese(content: bytes) -> bool:
     return 2 * common > len(wide)
 
 
+def _is_japanese(content: bytes) -> bool:
+    """Whether text that is not UTF-8 is Shift JIS, which its kana give away."""
+    try:
+        return re.search(r"[ぁ-ー]{2}", content.decode("cp932")) is not None
+    except UnicodeDecodeError:
+        return False
+
+
 def _encoding(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
@@ -64,7 +72,9 @@ def _encoding(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return "gb18030" if _is_chinese(content) else "cp1252"
+        if _is_chinese(content):
+            return "gb18030"
+        return "cp932" if _is_japanese(content) else "cp1252"
     return "utf-8"
 
 
@@ -88,5 +98,5 @@ def decode(content: bytes, path: str | os.PathLike[str]) -> str:
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
-    """A file in UTF-8, UTF-16, UTF-32, GBK or Windows-1252. Errors name the file."""
+    """A file in UTF-8, UTF-16, UTF-32, GBK, Shift JIS or Windows-1252. Errors name the file."""
     return decode(read_bytes(path, max_bytes), path)

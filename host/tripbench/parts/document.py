@@ -20,7 +20,6 @@ MAX_LINE = 4000
 _PART_KEYS = set(PartFile.model_fields) - set(BoardFile.model_fields)
 _SYNTAX_HINTS = (
     (r"[“”„‘’＂]", "use straight quotes"),
-    (r"[\xa0\u3000\u200b]", "replace the no-break or wide space with a plain one"),
     (r"[＝，：［］｛｝]", "replace the full-width sign with its ASCII form"),
     (r'=\s*"[^"]*\\', "write / in a path"),
     (r"=\s*(True|TRUE|False|FALSE)\b", "write true and false in lower case"),
@@ -40,6 +39,8 @@ _CAUSES = {
 
 
 def _parse(text: str) -> dict[str, Any]:
+    # Web pages and Chinese keyboards give spaces that TOML does not take and nobody can see.
+    text = re.sub(r"[\xa0\u202f\u3000]", " ", text).replace("\u200b", "")
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE:

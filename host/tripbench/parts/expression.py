@@ -147,6 +147,8 @@ class Scope:
             return parsed.literals[parsed.tree.id]
         # Every name is looked up first, so that a slip in a branch not taken is still found.
         slots = dict(parsed.literals)
+        if parsed.names and not self.values:
+            raise InputError(f"{quoted(text)} is not a value such as '4.25 V'")
         for slot, name in parsed.names.items():
             known = name if name in self.values else find_symbol(name, self.values, "name")
             slots[slot] = self.values[known]

@@ -1,7 +1,7 @@
 """The shape of part and board files. What their values mean is checked when they are loaded."""
 
 import re
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import (
     BaseModel,
@@ -27,6 +27,8 @@ def _spelt(value: Any, annotation: Any) -> Any:
         return find_symbol(value, words, "value") if words else value
     if get_origin(annotation) is list and isinstance(value, list):
         return [_spelt(item, get_args(annotation)[0]) for item in value]
+    if get_origin(annotation) is Union:
+        return _spelt(value, get_args(annotation)[0])
     return value
 
 
@@ -255,9 +257,7 @@ class BoardFile(Section):
     description: str = ""
     variant: str | None = None
     cells: _Count | None = None
-    hookup: Annotated[
-        Hookup | None, BeforeValidator(lambda v: v.strip().lower() if isinstance(v, str) else v)
-    ] = None
+    hookup: Hookup | None = None
     shunt: str | None = None
     shunt_tolerance: str | None = None
     fets: str | None = Field(None, description="The charge and discharge FET in series.")

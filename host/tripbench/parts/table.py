@@ -52,7 +52,7 @@ class _Table:
 
 def _heading(cell: str) -> tuple[str | None, str]:
     """The column that a heading such as `Min. (mV)` names, and what it has in brackets."""
-    match = len(cell) < 60 and _HEADING.fullmatch(cell)
+    match = 0 < len(cell) < 60 and _HEADING.fullmatch(cell)
     if not match:
         return None, ""
     name = match[1].casefold()
@@ -147,18 +147,19 @@ def _columns(table: _Table) -> dict[str, int]:
 
 
 def _has_decimal_commas(table: _Table, columns: dict[str, int]) -> bool:
-    """Whether some number has a comma that cannot mark thousands."""
-    cells = (_cell(row, columns.get(name)) for _, row in table.body for name in _VALUES)
+    """Whether some number has a comma that cannot mark thousands, as none does in volts."""
     return any(
         _NUMBER.fullmatch(cell)
         and re.fullmatch(r"[^.,]*,[^.,]*", cell)
-        and not re.match(_THOUSANDS % ",", cell)
-        for cell in cells
+        and (not re.match(_THOUSANDS % ",", cell) or _cell(row, columns.get("unit")).upper() == "V")
+        for _, row in table.body
+        for cell in (_cell(row, columns.get(name)) for name in _VALUES)
     )
 
 
 def _value(text: str, units: Sequence[str], decimal_commas: bool) -> str:
     """A cell as a number with its unit, which is in the cell, its row or its heading."""
+    text = re.sub(r"^([-+]?[1-9]\d{0,2})[ '’](?=\d{3}(?!\d))", r"\1", text)
     if decimal_commas:
         if re.match(_THOUSANDS % r"\.", text):
             raise InputError(

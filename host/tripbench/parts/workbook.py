@@ -39,8 +39,8 @@ def _text(cell: Any, source: Any) -> str:
         return str(cell.value)
     if "%" in cell.number_format:
         return f"{cell.value * 100:.12g} %"
-    # The exponent keeps a number cell apart from text, whose point might mark thousands.
-    return f"{cell.value:.14e}"
+    # A fourth decimal keeps a number cell apart from text, whose point might mark thousands.
+    return re.sub(r"(\.\d{3})$", r"\g<1>0", f"{cell.value:.15g}")
 
 
 def _rows(sheet: Any, formulas: Any) -> list[list[str]]:
