@@ -20,15 +20,15 @@ from tripbench.parts.target import Hookup, Measure
 FORMAT = 1
 
 
-def _spelt(value: Any, annotation: Any) -> Any:
+def _spelt(key: str, value: Any, annotation: Any) -> Any:
     """`value` in the schema's letter case, where `annotation` lists the words that it may be."""
     if get_origin(annotation) is Literal and isinstance(value, str):
         words = [word for word in get_args(annotation) if isinstance(word, str)]
-        return find_symbol(value, words, "value") if words else value
+        return find_symbol(value, words, key) if words else value
     if get_origin(annotation) is list and isinstance(value, list):
-        return [_spelt(item, get_args(annotation)[0]) for item in value]
+        return [_spelt(key, item, get_args(annotation)[0]) for item in value]
     if get_origin(annotation) is Union:
-        return _spelt(value, get_args(annotation)[0])
+        return _spelt(key, value, get_args(annotation)[0])
     return value
 
 
@@ -43,7 +43,7 @@ class Section(BaseModel):
         fields = cls.model_fields
         try:
             keyed = rekey(data, fields, "key")
-            return {key: _spelt(value, fields[key].annotation) for key, value in keyed.items()}
+            return {key: _spelt(key, value, fields[key].annotation) for key, value in keyed.items()}
         except InputError as error:
             raise ValueError(str(error)) from None
 
