@@ -1,0 +1,1 @@
+"""FPGA boards, bitstreams and the fixture's description. Internal to tripbench."""
