@@ -93,7 +93,9 @@ def flash(board: FpgaBoard, bitstream: Path) -> None:
     """Write the bitstream to the board's flash, so that it is there after a power cycle."""
     loader = shutil.which("openFPGALoader")
     if loader is None:
-        raise ToolError("flashing needs openFPGALoader on PATH (Debian: apt install openfpgaloader)")
+        raise ToolError(
+            "flashing needs openFPGALoader on PATH (Debian: apt install openfpgaloader)"
+        )
     path = bitstream.absolute()
     command = [loader, "--board", board.loader_name, "--write-flash", str(path)]
     run_command(command, path.parent, "openFPGALoader")

@@ -53,8 +53,8 @@ class Core(wiring.Component):
     enable: Out(1)
     idling: Out(Idling)
 
-    def __init__(self, config: CoreConfig) -> None:
-        self.config = config
+    def __init__(self, config: CoreConfig, *, simulated: bool = False) -> None:
+        self.config, self._simulated = config, simulated
         super().__init__()
 
     def elaborate(self, platform: object) -> Module:
@@ -70,6 +70,7 @@ class Core(wiring.Component):
                 "dac_channels": protocol.DAC_CHANNELS,
                 "adc_channels": protocol.ADC_CHANNELS,
                 "inputs": protocol.INPUTS,
+                "simulated": self._simulated,
             }
         )
         watchdog_ticks = round(protocol.WATCHDOG_S * config.clock_hz)

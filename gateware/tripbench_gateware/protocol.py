@@ -101,7 +101,9 @@ class Identity(data.Struct):
     dac_channels: unsigned(8)
     adc_channels: unsigned(8)
     inputs: unsigned(8)
-    reference_cells: unsigned(8)
+    reference_cells: unsigned(7)
+    simulated: unsigned(1)
+    """Set in a core that was compiled for simulation, whatever port it is reached through."""
 
 
 class Kind(enum.Enum, shape=3):

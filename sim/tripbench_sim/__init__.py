@@ -1,0 +1,10 @@
+"""A simulated tester that runs the real gateware. Importing it adds `sim://` to pyserial."""
+
+import serial
+
+from tripbench_sim.device import Device, Drive, Pins, RatingError, Response, Specimen
+from tripbench_sim.simulation import Simulation
+
+__all__ = ["Device", "Drive", "Pins", "RatingError", "Response", "Simulation", "Specimen"]
+
+serial.protocol_handler_packages.append(__name__)

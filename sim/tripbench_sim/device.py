@@ -8,9 +8,11 @@ question that the last call asked would change. Times are in seconds.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from tripbench.parts.target import Target
+
+_UNSTATED_FET_OHMS = 0.01
 
 
 class RatingError(Exception):
@@ -91,6 +93,18 @@ class Specimen:
             return window.nominal
         inward = 0.02 if window.max is None else -0.4
         return window.nominal + inward * abs(window.nominal)
+
+    def resistance(self, symbol: Literal["R_SHUNT", "R_FETS"]) -> float:
+        """The true value of one of the board's two resistances in the current's path."""
+        board = self.target.board
+        aliases: list[str] = [symbol]
+        if symbol == "R_SHUNT":
+            stated = board.shunt.ohms if board.shunt else 0.0
+        else:
+            stated = board.fets.ohms if board.fets else _UNSTATED_FET_OHMS
+            readings = self.target.readings
+            aliases += [r.window.symbol for r in readings if r.measure == "path_resistance"]
+        return next((self.values[s, None] for s in aliases if (s, None) in self.values), stated)
 
     def has(self, name: str, where: object = "") -> bool:
         return Fault(name, str(where)) in self.faults

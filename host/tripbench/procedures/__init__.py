@@ -1,0 +1,1 @@
+"""The tests, written once against the part vocabulary. None names a part."""

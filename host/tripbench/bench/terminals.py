@@ -1,0 +1,147 @@
+"""The terminals hook-up: current is pushed through the board, and its flow is watched.
+
+A switch is judged by the VM source, which pushes a milliampere through the board in that switch's
+own direction. Overcurrents come from the power stage, in pulses.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+from tripbench.bench.hookup import Hookup, Levels
+from tripbench.bench.rig import Rig, Traced
+from tripbench.bench.script import Mark, Script, Watch
+from tripbench.parts.target import Condition, Protection, Resistance, Window
+
+_PAST_DIODE_V = 1.2
+"""Enough to push current through the body diode of the other switch."""
+_UNDER_DIODE_V = 0.47
+_LEAST_PUSH_V = 0.02
+_LOOK_S = 150e-6
+_GATE_FALL_TOLERANCE = 0.5
+_SWITCHING_S = 4e-6
+_COMPLIANCE_V = {1: 3.0, -1: 2.0}
+
+
+def in_amperes(window: Window, path: Resistance) -> Window:
+    """The currents that give a sense window across any resistance within the tolerance."""
+    spread = path.tolerance or 0.0
+
+    def limit(volts: float | None, outermost: int) -> float | None:
+        if volts is None:
+            return None
+        ends = (volts / (path.ohms * (1 + side * spread)) for side in (-1, 1))
+        return max(ends) if outermost > 0 else min(ends)
+
+    symbol = f"I{window.symbol[1:]}" if window.symbol.startswith("V") else f"I_{window.symbol}"
+    return Window(
+        symbol if window.symbol else "",
+        "A",
+        limit(window.min, -1),
+        None if window.typ is None else window.typ / path.ohms,
+        limit(window.max, 1),
+        f"{window.description} ({window.symbol})",
+        window.note,
+    )
+
+
+class TerminalsHookup(Hookup):
+    def sense_condition(self, condition: Condition) -> Condition:
+        path = self.target.sense_resistance
+        if path is None:
+            return condition
+        return replace(condition, quantity="current", level=in_amperes(condition.level, path))
+
+    def judged_window(self, window: Window) -> Window:
+        """A derived window as it is judged: the board's own limits rule, and none is invented."""
+        path = self.target.sense_resistance
+        own = self.target.windows.get(window.symbol)
+        if own is window or window.unit != "A":
+            return window
+        if path is not None and path.tolerance is None:
+            window = replace(window, min=None, max=None)
+        if own:
+            given = {n: v for n in ("min", "typ", "max") if (v := getattr(own, n)) is not None}
+            window = replace(window, **given)
+        return window
+
+    def rated(self, key: str, pack_v: float) -> tuple[float, float]:
+        low, high = super().rated(key, pack_v)
+        if key == "vm":
+            # Any charger pulls the terminal down this far. The board's resistor guards the pin.
+            return min(low, -_COMPLIANCE_V[-1] - 0.1), high
+        return low, high
+
+    def bounds(self, key: str, pack_v: float) -> tuple[float, float]:
+        if key == "current":
+            most = self.target.board.max_current_a or math.inf
+            low, high = self.scales.sources[key].span
+            return max(low, -most), min(high, most)
+        return super().bounds(key, pack_v)
+
+    def compliance_v(self, sign: int, pack_v: float) -> float:
+        """How far the power stage may pull the terminal once the board blocks it."""
+        return abs(self.clip("vm", sign * _COMPLIANCE_V[sign], pack_v))
+
+    def attach(self, rig: Rig) -> None:
+        rig.traced_inputs |= {self.fixture.inputs[name]: name for name in ("flow", "power")}
+        rig.traced_sources["current"] = Traced("current", "A")
+        super().attach(rig)
+
+    def apply_current_path(
+        self, script: Script, levels: Levels, vm_source: str | None
+    ) -> dict[str, bool]:
+        script.switch({"power": False})
+        if "vm" in levels:
+            script.set("vm", levels["vm"])
+        return {"vm": "vm" in levels}
+
+    def _directions(self, outputs: Iterable[str]) -> set[int]:
+        return {1 if self.output(name).role == "discharge" else -1 for name in outputs}
+
+    def watching_vm(self, outputs: Iterable[str]) -> float:
+        return max(self._directions(outputs)) * _PAST_DIODE_V
+
+    def watch(self, script: Script, outputs: Iterable[str], on: bool, pack_v: float) -> Watch:
+        return {self.fixture.inputs["flow"]: on}
+
+    def sees(self, outputs: Iterable[str], vm_v: float) -> bool:
+        blocked = (1 if vm_v > 0 else -1) in self._directions(outputs)
+        return abs(vm_v) >= _LEAST_PUSH_V and (blocked or abs(vm_v) < _UNDER_DIODE_V)
+
+    def response_lag_s(
+        self, protection_floats: bool, outputs: Iterable[str]
+    ) -> tuple[float, float]:
+        fall_s = self.target.board.gate_fall_s
+        most_s = fall_s * (1 + _GATE_FALL_TOLERANCE) + _SWITCHING_S
+        return fall_s * (1 - _GATE_FALL_TOLERANCE), most_s + protection_floats * 0.1
+
+    def look(self, rig: Rig, levels: Levels) -> dict[str, bool]:
+        script = rig.script()
+        marks = dict(zip(self.switch_names, Mark, strict=False))
+        for name, mark in marks.items():
+            push_v = self.clip("vm", self.watching_vm([name]), self.pack_v(levels))
+            self.apply(script, {**levels, "vm": push_v})
+            script.sleep(_LOOK_S)
+            script.mark(mark)
+        self.apply(script, levels)
+        script.sleep(_LOOK_S)
+        log = rig.run(script)
+        flows = {self.fixture.inputs["flow"]: True}
+        return {name: log.marks[mark].shows(flows) for name, mark in marks.items()}
+
+    def describe(self, rig: Rig, levels: Levels) -> str:
+        return ", ".join(
+            f"{self.output(name).role} current {'flows' if on else 'is blocked'}"
+            for name, on in self.look(rig, levels).items()
+        )
+
+    def hides(self, protection: Protection) -> str | None:
+        if not set(protection.outputs) <= set(self.switch_names):
+            return "Its output does not reach the board's terminals."
+        if protection.turns_on:
+            return (
+                "The body diode carries the current with the switch on or off, "
+                "so its flow does not show the switch."
+            )
+        return None

@@ -1,0 +1,79 @@
+"""From what a search found to measurements."""
+
+from tripbench.bench.rig import Estimate
+from tripbench.procedures.probe import Outcome, Transition
+from tripbench.procedures.search import Finding
+from tripbench.procedures.session import Item, Session
+from tripbench.procedures.timing import device_delays
+from tripbench.units import show
+
+
+def action(move: Transition) -> tuple[str, str]:
+    """The subject and the state that it should reach, for messages."""
+    if move.bleed_a is not None:
+        return "bleeding", "on"
+    return " and ".join(move.outputs), "on" if move.turns_on else "off"
+
+
+def level_text(session: Session, move: Transition, level: float) -> str:
+    hookup = session.hookup
+    return f"{hookup.traced_name(move.key)} at {show(level, hookup.unit(move.key), 4)}"
+
+
+def no_response(session: Session, move: Transition, miss: Outcome, held_s: float) -> str:
+    subject, state = action(move)
+    seen = "" if move.bleed_a is not None else f" ({session.describe()})"
+    where = level_text(session, move, miss.level)
+    return f"{subject} did not turn {state} in {show(held_s, 's', 3)} with {where}{seen}"
+
+
+def bracket(session: Session, move: Transition, finding: Finding) -> Estimate | None:
+    """The threshold, between the last miss and the first hit."""
+    if not (finding.hit and finding.miss):
+        return None
+    hit, miss = finding.hit, finding.miss
+    doubt = max(session.hookup.uncertainty(move.key, o.source, o.level) for o in (hit, miss))
+    return Estimate((hit.level + miss.level) / 2, abs(hit.level - miss.level) / 2 + doubt)
+
+
+def report_threshold(session: Session, move: Transition, finding: Finding, item: Item) -> None:
+    if finding.hit is None:
+        miss, held_s = finding.misses[-1]
+        session.report(item, "fail", no_response(session, move, miss, held_s), miss.evidence)
+    elif estimate := bracket(session, move, finding):
+        session.report(item, estimate, evidence=(finding.ramp or finding.hit).evidence)
+    else:
+        subject, state = action(move)
+        note = f"{subject} turned {state} at every level, even with "
+        note += level_text(session, move, finding.hit.level)
+        session.report(item, "fail", note, finding.hit.evidence)
+
+
+def worst_delay(session: Session, move: Transition, outcome: Outcome) -> Estimate | None:
+    """Of the outputs' delays, the one furthest from the middle of the window."""
+    threshold = session.known.span(move.condition.level, move.cell)
+    delays = device_delays(session.rig, session.hookup, move, outcome, threshold)
+    window = move.condition.delay
+    middle_s = (window.low + window.high) / 2 if window else 0.0
+    return max(delays, key=lambda delay: abs(delay.value - middle_s), default=None)
+
+
+def report_delay(session: Session, move: Transition, finding: Finding, item: Item | None) -> None:
+    """Also when it is not reported, the delay is learnt for later waits."""
+    timed, window = finding.timed, move.condition.delay
+    delay = worst_delay(session, move, timed) if timed and finding.miss else None
+    if delay and window:
+        span = delay.value - delay.uncertainty, delay.value + delay.uncertainty
+        session.known.learn(window, move.cell, span)
+    if item is None:
+        return
+    if timed is None:
+        miss, held_s = finding.misses[-1]
+        session.report(item, "fail", no_response(session, move, miss, held_s), miss.evidence)
+    elif delay:
+        session.report(item, delay, evidence=timed.evidence)
+    elif finding.miss:
+        session.report(item, "inconclusive", "this hook-up cannot see the edge to time it")
+    else:
+        subject, state = action(move)
+        session.report(item, "fail", f"{subject} turned {state} without its cause", timed.evidence)

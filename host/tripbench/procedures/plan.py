@@ -1,0 +1,199 @@
+"""From a target to the steps that test it. Nothing here moves an output."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from tripbench.bench.hookup import Hookup
+from tripbench.bench.terminals import TerminalsHookup
+from tripbench.errors import InputError
+from tripbench.parts.symbols import find_symbol
+from tripbench.parts.target import Protection, Window
+from tripbench.procedures import power_path
+from tripbench.procedures.balance_level import balance_level_steps
+from tripbench.procedures.dip import dip_step
+from tripbench.procedures.levels import edges
+from tripbench.procedures.open_wire import open_wire_steps
+from tripbench.procedures.protection import Claims, protection_steps
+from tripbench.procedures.readings import reading_steps, why_unreadable
+from tripbench.procedures.sleep import sleep_step, why_untimed
+from tripbench.procedures.step import Step
+from tripbench.procedures.strategy import tiers
+from tripbench.units import show
+from tripbench_boards.fixture import GATES
+
+PLANS = ("full",)
+_PATH = Window("R_PATH", "ohm", description="resistance of the current path")
+
+
+@dataclass
+class Plan:
+    steps: list[Step] = field(default_factory=list)
+    not_tested: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def symbols(self) -> list[str]:
+        return list(dict.fromkeys(item.window.symbol for step in self.steps for item in step.items))
+
+    @property
+    def estimate_s(self) -> float:
+        return sum(step.estimate_s for step in self.steps)
+
+
+def make_plan(hookup: Hookup, name: str, only: Iterable[str] | None) -> Plan:
+    """Every row of the target ends up in a step or in `not_tested`."""
+    if name not in PLANS:
+        raise InputError(f"unknown plan {name!r}: choose {' or '.join(PLANS)}")
+    _check_fixture(hookup)
+    whole = _full_plan(hookup, None)
+    plan = whole
+    if only is not None:
+        plan = _full_plan(hookup, _resolve(hookup, whole, only))
+        left_out = dict.fromkeys(set(whole.symbols) - set(plan.symbols), "Left out on request.")
+        plan.not_tested = whole.not_tested | {
+            s: left_out[s] for s in whole.symbols if s in left_out
+        }
+    for step in plan.steps:
+        if step.trips:
+            _check_reach(hookup, step.trips)
+    return plan
+
+
+def _resolve(hookup: Hookup, whole: Plan, only: Iterable[str]) -> set[str]:
+    in_amperes = _in_amperes(hookup)
+    wanted = set()
+    for text in only:
+        symbol = find_symbol(text.strip(), [*whole.symbols, *whole.not_tested])
+        if symbol not in whole.symbols:
+            if in_amperes.get(symbol) not in whole.symbols:
+                raise InputError(f"{symbol} cannot be tested here. {whole.not_tested[symbol]}")
+            symbol = in_amperes[symbol]
+        wanted.add(symbol)
+    if not wanted:
+        raise InputError("no symbol is named to be tested")
+    return wanted
+
+
+def _in_amperes(hookup: Hookup) -> dict[str, str]:
+    pairs = zip(hookup.target.protections, hookup.protections, strict=True)
+    symbols = ((stated.trip.level.symbol, driven.trip.level.symbol) for stated, driven in pairs)
+    return {volts: amperes for volts, amperes in symbols if volts != amperes}
+
+
+def _full_plan(hookup: Hookup, wanted: set[str] | None) -> Plan:
+    target = hookup.target
+    plan = Plan(not_tested=dict(target.not_tested))
+    claims = Claims(hookup)
+    testable = []
+    for protection in hookup.protections:
+        if reason := hookup.hides(protection) or _masked(hookup, protection):
+            for window in _windows(target.protection(protection.name)):
+                plan.not_tested.setdefault(window.symbol, reason)
+        else:
+            testable.append(protection)
+    steps = {p.name: list(protection_steps(hookup, claims, p, wanted)) for p in testable}
+
+    def chosen(candidates: Iterable[Step | None]) -> list[Step]:
+        return [
+            step
+            for step in candidates
+            if step and (wanted is None or any(i.window.symbol in wanted for i in step.items))
+        ]
+
+    # Current pulses stress the FETs, so they come last, and the highest of them last of all.
+    pulsed = [p for p in testable if p.trip.quantity == "current"]
+    pulsed.sort(key=lambda protection: abs(protection.trip.level.nominal))
+    plan.steps += [step for p in testable if p not in pulsed for step in steps[p.name]]
+    plan.steps += chosen(dip_step(p, p.dip) for p in testable if p.dip)
+    plan.steps += chosen(_other_steps(hookup, plan, wanted))
+    plan.steps += [step for protection in pulsed for step in steps[protection.name]]
+    plan.steps += chosen([power_path.survival_step(hookup)])
+
+    measured = set(plan.symbols)
+    for volts, amperes in _in_amperes(hookup).items():
+        if amperes in measured:
+            plan.not_tested[volts] = f"The terminals show it as a current: see {amperes}."
+    for symbol in target.windows:
+        plan.not_tested.setdefault(symbol, "This hook-up does not reach it.")
+    plan.not_tested = {s: why for s, why in plan.not_tested.items() if s and s not in measured}
+    return plan
+
+
+def _other_steps(hookup: Hookup, plan: Plan, wanted: set[str] | None) -> Iterator[Step]:
+    target = hookup.target
+    readings = []
+    for reading in target.readings:
+        if reason := why_unreadable(hookup, reading):
+            plan.not_tested[reading.window.symbol] = reason
+        elif wanted is None or reading.window.symbol in wanted:
+            readings.append(reading)
+    special = {"path_resistance": power_path.resistance_step}
+    special["zero_volt_charger"] = power_path.zero_volt_step
+    plain = [r for r in readings if r.measure not in special and r.during != "sleep"]
+    yield from reading_steps(hookup, plain)
+    yield from (special[r.measure](r.window) for r in readings if r.measure in special)
+    if isinstance(hookup, TerminalsHookup):
+        stated = any(reading.measure == "path_resistance" for reading in target.readings)
+        if not stated or _PATH.symbol in target.windows:
+            yield power_path.resistance_step(target.windows.get(_PATH.symbol, _PATH))
+
+    if target.balancing:
+        yield from balance_level_steps(hookup, target.balancing)
+    if target.open_wire:
+        yield from open_wire_steps(hookup, target.open_wire)
+    if sleep := target.sleep:
+        untimed = why_untimed(hookup, sleep)
+        if untimed and sleep.delay:
+            plan.not_tested[sleep.delay.symbol] = untimed
+        yield sleep_step(hookup, sleep, [r for r in readings if r.during == "sleep"], not untimed)
+
+
+def _windows(protection: Protection) -> list[Window]:
+    conditions = [protection.trip, *(c for path in protection.releases for c in path)]
+    windows = [window for c in conditions for window in (c.level, c.delay)]
+    return [window for window in (*windows, protection.dip) if window]
+
+
+def _masked(hookup: Hookup, protection: Protection) -> str | None:
+    own_s = protection.trip.delay.nominal if protection.trip.delay else 0.0
+    for lower in tiers(hookup, protection)[0]:
+        if lower.trip.delay is None or lower.trip.delay.nominal <= own_s:
+            return f"The {lower.name} protection trips at a lower level and no later, and hides it."
+    return None
+
+
+def _check_fixture(hookup: Hookup) -> None:
+    target, fixture = hookup.target, hookup.fixture
+    if target.cells > fixture.cells:
+        raise InputError(
+            f"{target.part} needs {target.cells} cells; the fixture has {fixture.cells}"
+        )
+    if len(target.outputs) > GATES:
+        raise InputError(
+            f"{target.part} has {len(target.outputs)} outputs; the fixture has {GATES}"
+        )
+    bleed_a = target.balancing.level.high / target.board.balance_ohms if target.balancing else 0.0
+    if bleed_a > fixture.cell_limit_a:
+        raise InputError(
+            f"the board balances at {show(bleed_a, 'A', 3)}, "
+            f"but a cell channel gives {show(fixture.cell_limit_a, 'A')} at most"
+        )
+
+
+def _check_reach(hookup: Hookup, protection: Protection) -> None:
+    """Both ends of each window must be within what the fixture gives and the part takes."""
+    pack_v = hookup.pack_v(hookup.rest)
+    for condition in (protection.trip, *(c for path in protection.releases for c in path)):
+        window = condition.level
+        low, high = hookup.bounds(hookup.key(condition.quantity, None), pack_v)
+        outer = edges(condition, (window.low, window.high))[1]
+        stated = hookup.target.protection(protection.name).trip.level
+        if condition.quantity == "current" and hookup.target.senses_on_vm and stated.unit == "V":
+            fets = hookup.target.board.fets
+            outer = edges(condition, (stated.low, stated.high))[1] / (fets.ohms if fets else 1)
+        if not low < outer < high:
+            unit = window.unit
+            raise InputError(
+                f"{window.symbol or protection.name} of {hookup.target.part} needs "
+                f"{show(outer, unit, 4)}, but the fixture, the ratings and the board allow only "
+                f"{show(low, unit, 4)} to {show(high, unit, 4)}"
+            )

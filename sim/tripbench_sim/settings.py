@@ -1,0 +1,92 @@
+"""From `--sim-set` and `--sim-fault` texts to a Specimen."""
+
+import difflib
+from collections.abc import Iterable
+
+from tripbench.errors import InputError
+from tripbench.parts.symbols import find_symbol
+from tripbench.parts.target import Target
+from tripbench.units import parse_value
+from tripbench_boards.fixture import Fixture
+from tripbench_sim.device import Fault, Specimen
+from tripbench_sim.devices import MODEL_FAULTS
+from tripbench_sim.pin_faults import PIN_FAULTS
+
+TESTER_FAULTS = {
+    "link-noise": "",
+    "link-drop": "",
+    "fpga-reset": "",
+    "emergency-stop": "",
+    "input-storm": "",
+    "dead-adc": "",
+    "dead-dac": "source",
+    "drift": "source",
+}
+FAULTS = {**MODEL_FAULTS, **PIN_FAULTS, **TESTER_FAULTS}
+
+
+def make_specimen(
+    target: Target, fixture: Fixture, values: Iterable[str], faults: Iterable[str]
+) -> Specimen:
+    return Specimen(
+        target,
+        dict(_setting(target, text) for text in values),
+        tuple(_fault(target, fixture, text) for text in faults),
+    )
+
+
+def _cell(target: Target, text: str) -> int:
+    if text not in map(str, range(1, target.cells + 1)):
+        raise InputError(f"{text!r} is not a cell: {target.part} has cells 1 to {target.cells}")
+    return int(text)
+
+
+def _per_cell_symbols(target: Target) -> set[str]:
+    conditions = [p.trip for p in target.protections]
+    conditions += [c for p in target.protections for path in p.releases for c in path]
+    windows = [w for c in conditions if c.quantity == "cell" for w in (c.level, c.delay) if w]
+    if target.balancing:
+        windows.append(target.balancing.level)
+    return {window.symbol for window in windows}
+
+
+def _setting(target: Target, text: str) -> tuple[tuple[str, int | None], float]:
+    units = {s: w.unit for s, w in target.windows.items() if s not in target.not_tested}
+    for derived in ("R_PATH", "I_BAL"):
+        units.pop(derived, None)
+    if target.board.hookup == "terminals":
+        units |= {"R_SHUNT": "ohm", "R_FETS": "ohm"}
+    try:
+        name, equals, written = text.partition("=")
+        if not equals:
+            raise InputError("write SYMBOL=VALUE or SYMBOL@CELL=VALUE, such as V_OC@2=4.281V")
+        name, at, where = name.partition("@")
+        symbol = find_symbol(name.strip(), list(units))
+        if at and symbol not in _per_cell_symbols(target):
+            raise InputError(f"{symbol} is one value for the whole pack, so it takes no @CELL")
+        value = parse_value(written, units[symbol])
+        if units[symbol] in ("s", "ohm") and value <= 0:
+            raise InputError(f"{symbol} must be above zero")
+        return (symbol, _cell(target, where.strip()) if at else None), value
+    except InputError as error:
+        raise InputError(f"--sim-set {text}: {error}") from error
+
+
+def _fault(target: Target, fixture: Fixture, text: str) -> Fault:
+    name, _, where = (piece.strip() for piece in text.lower().partition("@"))
+    if name not in FAULTS:
+        nearest = difflib.get_close_matches(name, FAULTS, n=3) or sorted(FAULTS)
+        raise InputError(f"--sim-fault {text}: unknown fault; try {', '.join(nearest)}")
+    if name == "bypass" and target.board.hookup != "terminals":
+        raise InputError(f"--sim-fault {text}: only the terminals hook-up has FETs to bypass")
+    places = {
+        "": [""],
+        "cell": [str(n) for n in range(1, target.cells + 1)],
+        "output": [output.name for output in target.outputs],
+        "source": list(fixture.sources),
+    }[FAULTS[name]]
+    for place in places:
+        if place.lower() == where:
+            return Fault(name, place)
+    wanted = f"@ and one of {', '.join(places)}" if FAULTS[name] else "no @"
+    raise InputError(f"--sim-fault {text}: {name} takes {wanted}")

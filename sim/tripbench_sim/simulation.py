@@ -1,0 +1,63 @@
+"""The public way to get a simulated tester."""
+
+import os
+from collections.abc import Iterable, Mapping
+
+from tripbench.calibration import Calibration
+from tripbench.errors import InputError
+from tripbench.parts.loader import load
+from tripbench.parts.target import Target
+from tripbench.tester import Tester
+from tripbench_boards.catalogue import BOARDS
+from tripbench_boards.fixture import REFERENCE
+from tripbench_sim.device import DeviceFactory
+from tripbench_sim.devices import make_device
+from tripbench_sim.imperfections import RealFixture
+from tripbench_sim.machine import Machine
+from tripbench_sim.pin_faults import PIN_FAULTS, FaultyPins
+from tripbench_sim.port import SimulatedPort
+from tripbench_sim.settings import make_specimen
+
+
+class Simulation:
+    """The real gateware, compiled, with an imperfect fixture and one device on it.
+
+    `values` are true values, as in `{"V_OC@2": "4.281V"}`, and `faults` are names such as
+    `"stuck-high@CO"`. `device` replaces the part's own model. A seed fixes the whole record.
+    """
+
+    def __init__(
+        self,
+        target: Target | str | os.PathLike[str],
+        *,
+        values: Mapping[str, str] | None = None,
+        faults: Iterable[str] = (),
+        seed: int = 0,
+        skip: bool = True,
+        fpga: str = "icebreaker",
+        device: DeviceFactory | None = None,
+    ) -> None:
+        if fpga not in BOARDS:
+            raise InputError(f"unknown FPGA board {fpga!r}: choose {' or '.join(BOARDS)}")
+        self.target = target if isinstance(target, Target) else load(target)
+        settings = [f"{name}={value}" for name, value in (values or {}).items()]
+        specimen = make_specimen(self.target, REFERENCE, settings, faults)
+        model = (device or make_device)(specimen)
+        if any(fault.name in PIN_FAULTS for fault in specimen.faults):
+            model = FaultyPins(model, specimen)
+        self._real = RealFixture(REFERENCE, seed)
+        self._machine = Machine(
+            BOARDS[fpga].core, self._real, specimen, model, seed=seed, skip=skip
+        )
+
+    def calibration(self) -> Calibration:
+        """What a calibration of this fixture would find, with a good meter's errors."""
+        return self._real.calibration()
+
+    def port(self) -> SimulatedPort:
+        """An open pyserial port to the core's UART."""
+        return SimulatedPort(machine=self._machine)
+
+    def tester(self) -> Tester:
+        """A calibrated tester on this simulation's port."""
+        return Tester(self.port(), calibration=self.calibration())
