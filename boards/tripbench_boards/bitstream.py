@@ -89,13 +89,14 @@ def build(board: FpgaBoard, folder: Path, ecp5_size: str = "85F") -> BuildReport
     return report
 
 
+def find_loader() -> str:
+    if loader := shutil.which("openFPGALoader"):
+        return loader
+    raise ToolError("flashing needs openFPGALoader on PATH (Debian: apt install openfpgaloader)")
+
+
 def flash(board: FpgaBoard, bitstream: Path) -> None:
     """Write the bitstream to the board's flash, so that it is there after a power cycle."""
-    loader = shutil.which("openFPGALoader")
-    if loader is None:
-        raise ToolError(
-            "flashing needs openFPGALoader on PATH (Debian: apt install openfpgaloader)"
-        )
     path = bitstream.absolute()
-    command = [loader, "--board", board.loader_name, "--write-flash", str(path)]
+    command = [find_loader(), "--board", board.loader_name, "--write-flash", str(path)]
     run_command(command, path.parent, "openFPGALoader")

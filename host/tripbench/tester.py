@@ -7,30 +7,22 @@ from typing import Self
 
 import serial
 
-from tripbench.bench.hookup import Hookup
-from tripbench.bench.pins import PinsHookup
 from tripbench.bench.rig import Rig
-from tripbench.bench.terminals import TerminalsHookup
 from tripbench.calibration import Calibration
 from tripbench.driver.core import CoreDriver
-from tripbench.driver.scales import Scales
 from tripbench.errors import InputError
 from tripbench.parts.loader import load
 from tripbench.parts.target import Target
+from tripbench.planning import choose_plan, hook_up
 from tripbench.ports import open_port
-from tripbench.procedures.plan import make_plan
+from tripbench.procedures.custom import Procedure
 from tripbench.progress import Progress
 from tripbench.record import Record
 from tripbench.runner import Context, Runner
-from tripbench_boards.fixture import REFERENCE, Fixture
+from tripbench_boards.fixture import REFERENCE
 
 LONGEST_SERIAL = 64
 _UNCALIBRATED = "The fixture has no calibration, so uncertainties are its converters' worst cases."
-
-
-def hook_up(target: Target, fixture: Fixture, scales: Scales) -> Hookup:
-    kind = TerminalsHookup if target.board.hookup == "terminals" else PinsHookup
-    return kind(target, fixture, scales)
 
 
 def check_serial(text: str) -> str:
@@ -78,6 +70,7 @@ class Tester:
         plan: str = "full",
         only: Iterable[str] | None = None,
         serial: str | None = None,
+        procedures: Iterable[Procedure] = (),
         progress: Callable[[Progress], None] | None = None,
     ) -> Record:
         """Power the board up, test it, and make the outputs safe again.
@@ -89,7 +82,7 @@ class Tester:
         rig = Rig(self._core, self._fixture, self._calibration)
         target = target if isinstance(target, Target) else load(target)
         hookup = hook_up(target, self._fixture, rig.scales)
-        steps = make_plan(hookup, plan, only.split(",") if isinstance(only, str) else only)
+        steps = choose_plan(hookup, plan, only, procedures)
         calibration = self._calibration
         context = Context(
             plan=plan,

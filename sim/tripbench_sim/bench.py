@@ -3,12 +3,14 @@
 import math
 from dataclasses import replace
 
+from tripbench.errors import TesterError
 from tripbench_sim.circuit import Circuit
 from tripbench_sim.device import Device, Specimen
 from tripbench_sim.imperfections import RealFixture
 from tripbench_sim.node import Node
 
 _SUPPLY_STEP_V = 5e-3
+_STORM_EVENTS, _STORM_S = 5000, 0.02
 _COMPARATOR_LEVELS = ("gate_level", "step_level", "power_level")
 _METERED_AT = {"vm_fine": "vm"} | {f"cell{n}_fine": f"cell{n}_current" for n in range(1, 11)}
 
@@ -20,6 +22,7 @@ class Bench:
         self._real, self._device = real, device
         self.circuit = Circuit(real, specimen)
         self._now_s = 0.0
+        self._gates_follow_supply = any(output.open_drain for output in specimen.target.outputs)
         self._asked: set[Node] = set()
         self._supply_seen_v = 0.0
         self._supply_wake_s = math.inf
@@ -30,6 +33,7 @@ class Bench:
         self.inputs = 0
         """The fast comparators' outputs, by the FPGA's input number."""
         self.next_event_s = 0.0
+        self._events, self._counted_at_s = 0, 0.0
         self._step_device()
         self._settle()
 
@@ -45,6 +49,7 @@ class Bench:
         """Handle every event up to this time."""
         while self.next_event_s <= time_s:
             self._now_s = max(self._now_s, self.next_event_s)
+            self._count_event()
             if self._device_wake_s() <= self._now_s:
                 self._step_device()
             self._settle()
@@ -60,6 +65,8 @@ class Bench:
             return
         if name.startswith("cell"):
             circuit.solve_cells(self._now_s)
+            if self._gates_follow_supply:
+                circuit.solve_vm(self._now_s)
         elif name in ("sense", "vm"):
             circuit.solve_vm(self._now_s)
         else:
@@ -80,6 +87,14 @@ class Bench:
     def steady_since_s(self) -> float:
         settled = max(node.settled_s for node in self.circuit.terminals.values())
         return settled + self._real.description.adc_lag_s
+
+    def _count_event(self) -> None:
+        """A board that oscillates with no delay in its loop would stall simulated time."""
+        self._events += 1
+        if self._events % _STORM_EVENTS == 0:
+            if self._now_s - self._counted_at_s < _STORM_S:
+                raise TesterError(f"the simulated board oscillates at {self._now_s:.6f} s")
+            self._counted_at_s = self._now_s
 
     def _step_device(self) -> None:
         for node in self._asked:

@@ -24,6 +24,7 @@ class ConverterBus:
         self._adc = Ads8688Chain(ADC_CHIPS)
         self._decoded: dict[bytes, Frame] = {}
         self._sources = {channel.index: name for name, channel in fixture.sources.items()}
+        self._dead_meters = {name for name in fixture.meters if specimen.has("dead-meter", name)}
         self._meters = {
             fine: {
                 channel.index: name
@@ -83,7 +84,8 @@ class ConverterBus:
         word = 0
         for chip in range(ADC_CHIPS):
             name = meters[ADC_CHIPS * position + chip]
-            code = self._real.meters[name].convert(self._bench.metered(name, now_s), tick)
+            value = 0.0 if name in self._dead_meters else self._bench.metered(name, now_s)
+            code = self._real.meters[name].convert(value, tick)
             volts = wired_low + code / FULL_SCALE * (wired_high - wired_low)
             word = word << 16 | min(
                 max(round((volts - low) / (high - low) * FULL_SCALE), 0), 0xFFFF

@@ -21,6 +21,8 @@ TESTER_FAULTS = {
     "dead-adc": "",
     "dead-dac": "source",
     "drift": "source",
+    "dead-meter": "meter",
+    "live-battery": "",
 }
 FAULTS = {**MODEL_FAULTS, **PIN_FAULTS, **TESTER_FAULTS}
 
@@ -84,6 +86,7 @@ def _fault(target: Target, fixture: Fixture, text: str) -> Fault:
         "cell": [str(n) for n in range(1, target.cells + 1)],
         "output": [output.name for output in target.outputs],
         "source": list(fixture.sources),
+        "meter": list(fixture.meters),
     }[FAULTS[name]]
     for place in places:
         if place.lower() == where:

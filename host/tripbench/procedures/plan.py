@@ -1,6 +1,6 @@
 """From a target to the steps that test it. Nothing here moves an output."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from tripbench.bench.hookup import Hookup
@@ -21,7 +21,7 @@ from tripbench.procedures.strategy import tiers
 from tripbench.units import show
 from tripbench_boards.fixture import GATES
 
-PLANS = ("full",)
+PLANS = ("full", "screen")
 _PATH = Window("R_PATH", "ohm", description="resistance of the current path")
 
 
@@ -39,7 +39,9 @@ class Plan:
         return sum(step.estimate_s for step in self.steps)
 
 
-def make_plan(hookup: Hookup, name: str, only: Iterable[str] | None) -> Plan:
+def make_plan(
+    hookup: Hookup, name: str, only: Iterable[str] | None, own: Sequence[Step] = ()
+) -> Plan:
     """Every row of the target ends up in a step or in `not_tested`."""
     if name not in PLANS:
         raise InputError(f"unknown plan {name!r}: choose {' or '.join(PLANS)}")
@@ -52,6 +54,18 @@ def make_plan(hookup: Hookup, name: str, only: Iterable[str] | None) -> Plan:
         plan.not_tested = whole.not_tested | {
             s: left_out[s] for s in whole.symbols if s in left_out
         }
+    if name == "screen":
+        from tripbench.procedures.screen import screen_plan
+
+        plan = screen_plan(hookup, plan)
+    for step in own:
+        if taken := {item.window.symbol for item in step.items} & set(plan.symbols):
+            raise InputError(f"the procedure {step.name!r} reuses the symbol {min(taken)}")
+        plan.steps.append(step)
+        for item in step.items:
+            plan.not_tested.pop(item.window.symbol, None)
+    if not plan.steps:
+        raise InputError("no symbol is named to be tested")
     for step in plan.steps:
         if step.trips:
             _check_reach(hookup, step.trips)
@@ -68,8 +82,6 @@ def _resolve(hookup: Hookup, whole: Plan, only: Iterable[str]) -> set[str]:
                 raise InputError(f"{symbol} cannot be tested here. {whole.not_tested[symbol]}")
             symbol = in_amperes[symbol]
         wanted.add(symbol)
-    if not wanted:
-        raise InputError("no symbol is named to be tested")
     return wanted
 
 

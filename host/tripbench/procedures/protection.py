@@ -59,6 +59,9 @@ class Claims:
         # A release that borrows a trip's level must not measure it in the trip's place.
         protections = hookup.target.protections + hookup.protections
         self._of_trips = {protection.trip.level.symbol for protection in protections}
+        # Where a level comes with a delay in one place, that place is its datasheet condition.
+        conditions = [c for p in hookup.protections for path in p.releases for c in path]
+        self.timed_levels = {c.level.symbol for c in conditions if c.delay}
 
     def claim(self, window: Window | None, cell: int | None, *, trip: bool = False) -> Item | None:
         if not window or not window.symbol or (window.symbol, cell) in self._claimed:
@@ -91,7 +94,9 @@ def _tasks(hookup: Hookup, claims: Claims, protection: Protection, cell: int | N
         works = check(f"{slug(name)}.release{number}", f"releases only when {text}")
         for condition in path:
             own_cell = cell if condition.quantity == "cell" else None
-            level = claims.claim(condition.level, own_cell)
+            level = None
+            if condition.delay or condition.level.symbol not in claims.timed_levels:
+                level = claims.claim(condition.level, own_cell)
             timed_here = level is not None or cell in (None, 1)
             delay = None
             if timed_here and (level or condition.quantity != "cell" or number == 1):

@@ -1,5 +1,6 @@
 """One board on the tester: its power, its state, and what has been measured on it."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -35,7 +36,7 @@ def check(symbol: str, description: str, cell: int | None = None) -> Item:
 
 
 def slug(name: str) -> str:
-    return "_".join(name.lower().split())
+    return re.sub(r"\W+", "_", name.lower())
 
 
 class Session:
@@ -112,7 +113,12 @@ class Session:
         return self.hookup.describe(self.rig, self.levels)
 
     def await_outputs(
-        self, levels: Levels, outputs: Iterable[str], on: bool, timeout_s: float
+        self,
+        levels: Levels,
+        outputs: Iterable[str],
+        on: bool,
+        timeout_s: float,
+        then: Levels | None = None,
     ) -> float | None:
         """Go to these levels and wait. The result is when the outputs got there, if they did."""
         outputs = tuple(outputs)
@@ -123,12 +129,15 @@ class Session:
         script.sleep(hookup.settling_s([*levels, "gate_level"]))
         script.wait(watch, timeout_s)
         script.mark(Mark.RESPONSE)
+        if then:
+            hookup.apply(script, then)
         log = self.rig.run(script)
-        self.levels = levels
+        self.levels = then or levels
         response = log.marks[Mark.RESPONSE]
         if not response.met:
             return None
-        return max((e.time_s for e in log.edges if e.input in watch), default=response.time_s)
+        edges = (e.time_s for e in log.edges if e.input in watch and e.time_s <= response.time_s)
+        return max(edges, default=response.time_s)
 
     def await_rest(self, timeout_s: float) -> bool:
         """Go to the rest levels, and wait until every switch is on."""
@@ -212,7 +221,7 @@ class Session:
             if levels["vm"]:
                 self.go(levels, timeout_s)
             levels = gentle
-        return self.await_outputs(levels, protection.outputs, on, timeout_s) is not None
+        return self.await_outputs(levels, protection.outputs, on, timeout_s, base) is not None
 
     def recover(self, name: str, protection: Protection | None = None) -> None:
         """Bring every switch back on, by a power cycle if need be, so that no failure cascades."""

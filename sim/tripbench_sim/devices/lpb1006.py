@@ -11,6 +11,7 @@ from tripbench_sim.devices.timer import Timer
 
 _POWER_DOWN_VM_V = 1.5
 _WAKING_HEADROOM_V = 1.3
+_CHARGER_GONE_V = 0.1
 
 # The datasheet names the two resistors on VM without values; these are usual for the kind.
 _PULL_UP_OHMS = 300e3
@@ -47,6 +48,7 @@ class Lpb1006(Model):
         self._charge_overcurrent = self.protection([value("t_CI" if own_delay else "t_OC", 1)])
 
         self._v_zero_volt_charger = value("V_0CH")
+        self._charging_flat_cell = False
         # `Pins` cannot tell the charger's voltage, and the inner FET needs only to be fully on.
         self._co_from_charger = Drive(specimen.target.rest_cell_v, _GATE_OHMS, from_vm=True)
         self._awake_a, self._asleep_a = value("I_DD"), value("I_PD")
@@ -97,5 +99,7 @@ class Lpb1006(Model):
         return Response(drives, supply_a, wake_s=at.wake_s)
 
     def unpowered(self, at: Instant) -> Mapping[str, Drive]:
-        charging = at.below("vm", -self._v_zero_volt_charger)
-        return {"CO": self._co_from_charger if charging else _CO_OFF, "DO": _DO_OFF}
+        # Conducting pulls VM back up, and the FET then holds it there; it does not switch off.
+        level_v = _CHARGER_GONE_V if self._charging_flat_cell else self._v_zero_volt_charger
+        self._charging_flat_cell = at.below("vm", -level_v)
+        return {"CO": self._co_from_charger if self._charging_flat_cell else _CO_OFF, "DO": _DO_OFF}

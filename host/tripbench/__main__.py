@@ -1,0 +1,3 @@
+from tripbench.cli import main
+
+main()

@@ -1,0 +1,59 @@
+"""The command line. Each command imports what it needs when it runs, so `--help` is quick."""
+
+import signal
+import sys
+import traceback
+from importlib import import_module
+from importlib.util import find_spec
+from typing import NoReturn
+
+import typer
+
+from tripbench.cli.common import EXIT_STATUS, one_line
+from tripbench.errors import InputError, TripbenchError
+
+app = typer.Typer(
+    help="Test lithium battery protection boards against their datasheets.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for name in ("parts", "run", "replay", "sim", "hardware", "fixture", "station", "study"):
+    if find_spec(f"{__name__}.{name}"):
+        for command in import_module(f"{__name__}.{name}").COMMANDS:
+            app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(f"tripbench {metadata.version('tripbench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="tripbench")
+    except TripbenchError as error:
+        print(f"tripbench: {one_line(str(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else EXIT_STATUS["error"])
+    except KeyboardInterrupt:
+        sys.exit(EXIT_STATUS["aborted"])
+    except Exception:
+        # Python's own status for a crash is 1, which a script would read as a failed board.
+        traceback.print_exc()
+        sys.exit(EXIT_STATUS["error"])
+    sys.exit(0)

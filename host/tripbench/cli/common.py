@@ -1,0 +1,159 @@
+"""Arguments that several commands take, and the tester that they lead to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tripbench.errors import InputError
+from tripbench.files import check_writable
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from tripbench.parts.target import Target
+    from tripbench.record import Record
+    from tripbench.tester import Tester
+    from tripbench_sim import Simulation
+
+EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3, "error": 4, "aborted": 130}
+
+
+def _file(flag: str, text: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(flag, metavar="FILE", help=text, readable=False)
+    return option
+
+
+TargetName = Annotated[
+    str, typer.Argument(metavar="TARGET", help="A part number, or a board or part file.")
+]
+Options = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="NAME=VALUE", help="A part option, or cells or hookup."),
+]
+Sim = Annotated[bool, typer.Option("--sim", help="Use a simulated tester and device.")]
+Port = Annotated[str | None, typer.Option("--port", metavar="PORT", help="The tester's port.")]
+CalibrationFile = Annotated[Path | None, _file("--calibration", "The fixture's calibration.")]
+FixtureFile = Annotated[Path | None, _file("--fixture", "A description of your own fixture.")]
+SimSet = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--sim-set", metavar="SYMBOL[@CELL]=VALUE", help="A true value, such as V_OC@2=4.281V."
+    ),
+]
+SimFault = Annotated[
+    list[str] | None,
+    typer.Option("--sim-fault", metavar="NAME[@WHERE]", help="A fault, such as stuck-high@CO."),
+]
+SimSeed = Annotated[
+    int | None, typer.Option("--sim-seed", metavar="N", help="Fixes noise and fixture errors.")
+]
+SimNoSkip = Annotated[bool, typer.Option("--sim-no-skip", help="Simulate every clock cycle.")]
+SimFpga = Annotated[
+    str | None, typer.Option("--sim-fpga", metavar="BOARD", help="icebreaker (default) or ulx3s.")
+]
+JsonFile = Annotated[Path | None, _file("--json", "Write the result as JSON.")]
+HtmlFile = Annotated[Path | None, _file("--html", "Write a self-contained report.")]
+VcdFile = Annotated[Path | None, _file("--vcd", "Write the waveforms.")]
+JunitFile = Annotated[Path | None, _file("--junit", "Write JUnit XML.")]
+
+
+def one_line(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def console(*, stderr: bool = False) -> Console:
+    from rich.console import Console
+
+    return Console(stderr=stderr, highlight=False)
+
+
+def pairs(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
+    found = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not (equals and name.strip()):
+            raise InputError(f"{flag} {text}: write NAME=VALUE, such as V_OC=4.28V")
+        found[name.strip()] = value.strip()
+    return found
+
+
+def load_target(name: str, options: Iterable[str] | None) -> Target:
+    from tripbench.parts.loader import load
+
+    return load(name, pairs("--option", options))
+
+
+@dataclass(frozen=True)
+class SimFlags:
+    values: list[str] | None = None
+    faults: list[str] | None = None
+    seed: int | None = None
+    no_skip: bool = False
+    fpga: str | None = None
+
+    def simulation(self, target: Target) -> Simulation:
+        from tripbench_sim import Simulation
+
+        return Simulation(
+            target,
+            values=pairs("--sim-set", self.values),
+            faults=self.faults or (),
+            seed=self.seed or 0,
+            skip=not self.no_skip,
+            fpga=self.fpga or "icebreaker",
+        )
+
+
+def check_choice(sim: bool, port: str | None, flags: SimFlags) -> None:
+    if sim == (port is not None):
+        raise InputError("give either --sim or --port PORT")
+    if not sim and (flags.values or flags.faults or flags != SimFlags(flags.values, flags.faults)):
+        raise InputError("the --sim-... flags need --sim")
+
+
+def open_tester(
+    target: Target,
+    sim: bool,
+    port: str | None,
+    calibration: Path | None,
+    flags: SimFlags,
+    fixture: Path | None = None,
+) -> Tester:
+    from tripbench.calibration import Calibration
+    from tripbench.tester import Tester
+
+    check_choice(sim, port, flags)
+    given = Calibration.load(calibration) if calibration else None
+    if port is None:
+        simulation = flags.simulation(target)
+        return Tester(simulation.port(), calibration=given or simulation.calibration())
+    if port.lower().startswith("sim://"):
+        import tripbench_sim  # noqa: F401 - it registers the URL with pyserial
+    return Tester(port, calibration=given)
+
+
+def check_outputs(*paths: Path | None, inputs: Iterable[Path | str | None] = ()) -> None:
+    """Refuse before the test what would lose its result, or a file that it reads."""
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, paths):
+        check_writable(path)
+        if path.resolve() in taken and (path.is_file() or not path.exists()):
+            raise InputError(f"cannot write {path}: it is named for something else as well")
+        taken.add(path.resolve())
+
+
+def conclude(record: Record, **files: Path | None) -> typer.Exit:
+    """Write the files, show the result, and give the exit status."""
+    from tripbench.report.save import save
+    from tripbench.report.terminal import print_record
+
+    try:
+        save(record, **files)
+    finally:
+        print_record(record, console())
+    return typer.Exit(EXIT_STATUS[record.verdict])

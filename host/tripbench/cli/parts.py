@@ -1,0 +1,31 @@
+"""`tripbench parts` and `tripbench show`."""
+
+import json as json_format
+
+from tripbench.cli import common as c
+from tripbench.files import write_text
+
+
+def parts() -> None:
+    """List the parts that ship with tripbench."""
+    from tripbench.parts.catalogue import list_parts
+
+    for part in list_parts():
+        print(f"{part.name:16}{part.description}")
+
+
+def show(target: c.TargetName, option: c.Options = None, json: c.JsonFile = None) -> None:
+    """Show the windows that a part or board is judged against."""
+    from tripbench.report.terminal import print_windows
+
+    loaded = c.load_target(target, option)
+    c.check_outputs(json, inputs=(target,))
+    if json:
+        fields = ("symbol", "unit", "min", "typ", "max", "description", "note")
+        windows = [{name: getattr(w, name) for name in fields} for w in loaded.windows.values()]
+        document = {"schema": 1, "part": loaded.part, "windows": windows}
+        write_text(json, json_format.dumps(document, indent=2) + "\n")
+    print_windows(loaded, c.console())
+
+
+COMMANDS = (parts, show)

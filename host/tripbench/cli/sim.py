@@ -1,0 +1,42 @@
+"""`tripbench sim`."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tripbench.cli import common as c
+
+
+def sim(
+    target: c.TargetName = "LPB3044-ADAS",
+    option: c.Options = None,
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write this fixture's calibration here.")
+    ] = None,
+    sim_set: c.SimSet = None,
+    sim_fault: c.SimFault = None,
+    sim_seed: c.SimSeed = None,
+    sim_no_skip: c.SimNoSkip = False,
+    sim_fpga: c.SimFpga = None,
+) -> None:
+    """Serve a simulated tester on a pseudo-terminal, whose path is the first line printed."""
+    from tripbench_sim.terminal_server import serve
+
+    loaded = c.load_target(target, option)
+    simulation = c.SimFlags(sim_set, sim_fault, sim_seed, sim_no_skip, sim_fpga).simulation(loaded)
+    c.check_outputs(calibration, inputs=(target,))
+    if calibration:
+        simulation.calibration().save(calibration)
+
+    def announce(path: str) -> None:
+        print(path, flush=True)
+        print(f"SIMULATED tester with {c.one_line(loaded.part)}. Ctrl-C ends it.", file=sys.stderr)
+
+    with suppress(KeyboardInterrupt):
+        serve(simulation.port(), announce)
+
+
+COMMANDS = (sim,)
