@@ -41,6 +41,8 @@ class Measurement(_Stored):
     typ: float | None = None
     max: float | None = None
     verdict: Verdict
+    bracket: tuple[float | None, float | None] | None = None
+    """What a go/no-go check proved: the true value is between these. None is an open end."""
     description: str = ""
     note: str = ""
     evidence: Evidence | None = None

@@ -15,6 +15,13 @@ _DRIFT = 0.01
 _REMEMBERED_FRAMES = 20_000
 
 
+def _range_switch(meter: str) -> str | None:
+    """The switch that puts this meter on a cell's current input."""
+    if not meter.startswith("cell"):
+        return None
+    return {"fine": "fine", "power": "boost"}.get(meter.partition("_")[2])
+
+
 class ConverterBus:
     def __init__(self, real: RealFixture, specimen: Specimen, bench: Bench, tick_s: float) -> None:
         self._real, self._specimen, self._bench, self._tick_s = real, specimen, bench, tick_s
@@ -25,13 +32,11 @@ class ConverterBus:
         self._decoded: dict[bytes, Frame] = {}
         self._sources = {channel.index: name for name, channel in fixture.sources.items()}
         self._dead_meters = {name for name in fixture.meters if specimen.has("dead-meter", name)}
+        usual = {c.index: n for n, c in fixture.meters.items() if not _range_switch(n)}
         self._meters = {
-            fine: {
-                channel.index: name
-                for name, channel in fixture.meters.items()
-                if fine or not (name.startswith("cell") and name.endswith("_fine"))
-            }
-            for fine in (False, True)
+            switch: usual
+            | {c.index: n for n, c in fixture.meters.items() if _range_switch(n) == switch}
+            for switch in ("boost", "fine", None)
         }
         for name, source in real.sources.items():
             bench.circuit.levels[name] = source.output(0, 0)
@@ -64,7 +69,9 @@ class ConverterBus:
         dac = self._dacs[device]
         frame = self._decode(dac.TIMING, entries, pinout.DAC_SCLK, pinout.DAC_MOSI)
         for output, code in dac.write(began_s, frame):
-            name = self._sources[min(4 * device + output, SENSE_DAC)]
+            name = self._sources.get(min(4 * device + output, SENSE_DAC))
+            if name is None:
+                continue
             level = self._real.sources[name].output(code, ended)
             if self._specimen.has("drift", name):
                 level *= 1 - _DRIFT
@@ -80,10 +87,14 @@ class ConverterBus:
         self._bench.advance(now_s)
         wired_low, wired_high = self._adc.RANGES_V[self._real.description.adc_ranges[position]]
         low, high = self._adc.RANGES_V[self._adc.ranges[position]]
-        meters = self._meters[self._bench.circuit.closed("fine")]
+        closed = self._bench.circuit.closed
+        meters = self._meters["boost" if closed("boost") else "fine" if closed("fine") else None]
         word = 0
         for chip in range(ADC_CHIPS):
-            name = meters[ADC_CHIPS * position + chip]
+            name = meters.get(ADC_CHIPS * position + chip)
+            if name is None:  # a smaller fixture has nothing there
+                word <<= 16
+                continue
             value = 0.0 if name in self._dead_meters else self._bench.metered(name, now_s)
             code = self._real.meters[name].convert(value, tick)
             volts = wired_low + code / FULL_SCALE * (wired_high - wired_low)
