@@ -11,6 +11,7 @@ from tripbench_gateware.protocol import POWER_SWITCH, SENSE_DAC
 FULL_SCALE = 1 << 16
 CELLS = 10
 GATES = 3
+BOOSTED_CELLS = 2
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,8 @@ REFERENCE = Fixture(
         **{name: _ads8688(12 + n, "A", -0.128, 0.128) for n, name in _cell_names("_current")},
         # The same inputs, while the `fine` switch is closed.
         **{name: _ads8688(12 + n, "A", -64e-6, 64e-6) for n, name in _cell_names("_fine")},
+        # The same inputs again, while `boost` hands the bottom two cells to an external booster.
+        **{f"cell{n + 1}_power": _ads8688(12 + n, "A", -2.56, 2.56) for n in range(BOOSTED_CELLS)},
         "sense": _ads8688(22, "V", -1.28, 1.28),
         "vm": _ads8688(23, "V", -16, 16),
         "vm_fine": _ads8688(24, "V", -1.28, 1.28),
@@ -127,8 +130,11 @@ REFERENCE = Fixture(
         "aux_to_top": 14,
         **{f"load{n}": 15 + n for n in range(GATES)},
         **{f"pull_up{n}": 18 + n for n in range(GATES)},
+        "boost": 21,
+        "supply": 22,
         "power": POWER_SWITCH,
     },
-    inputs={**{f"gate{n}": n for n in range(GATES)}, "step": 4, "flow": 5, "power": 6},
+    # The fourth gate input has no meter. The four also watch a charger's LEDs.
+    inputs={**{f"gate{n}": n for n in range(GATES + 1)}, "step": 4, "flow": 5, "power": 6},
     adc_ranges=(_UNIPOLAR_5V12,) * 3 + (_BIPOLAR_1V28,) * 5,
 )
