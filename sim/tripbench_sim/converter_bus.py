@@ -9,7 +9,7 @@ from tripbench_sim.bench import Bench
 from tripbench_sim.converters import Ad5541, Ad5686, Ads8688Chain, ShiftRegister
 from tripbench_sim.device import Specimen
 from tripbench_sim.imperfections import RealFixture
-from tripbench_sim.spi_frame import Change, Frame, FrameError, Timing, decode
+from tripbench_sim.spi_frame import Frame, FrameError, Timing, decode
 
 _DRIFT = 0.01
 _REMEMBERED_FRAMES = 20_000
@@ -46,10 +46,11 @@ class ConverterBus:
         if entries not in self._decoded:
             if len(self._decoded) > _REMEMBERED_FRAMES:
                 self._decoded.clear()
-            changes = (
-                Change((entry >> 32) * self._tick_s, entry & sclk != 0, entry & mosi != 0)
+            tick_s = self._tick_s
+            changes = [
+                ((entry >> 32) * tick_s, entry & sclk != 0, entry & mosi != 0)
                 for entry in array("Q", entries)
-            )
+            ]
             self._decoded[entries] = decode(timing, changes)
         return self._decoded[entries]
 

@@ -50,7 +50,7 @@ class Frame(NamedTuple):
     length_s: float
 
 
-def decode(timing: Timing, changes: Iterable[Change]) -> Frame:
+def decode(timing: Timing, changes: Iterable[Change | tuple[float, bool, bool]]) -> Frame:
     """The bits that the device takes. It raises FrameError if the timing is broken."""
     stream = iter(changes)
     time, sclk, mosi = next(stream)
