@@ -19,7 +19,7 @@ from tripbench.procedures.custom import Procedure
 from tripbench.progress import Progress
 from tripbench.record import Record
 from tripbench.runner import Context, Runner
-from tripbench_boards.fixture import REFERENCE
+from tripbench_boards.fixture import REFERENCE, Fixture
 
 LONGEST_SERIAL = 64
 _UNCALIBRATED = "The fixture has no calibration, so uncertainties are its converters' worst cases."
@@ -45,11 +45,15 @@ class Tester:
     __test__ = False  # pytest would collect it by its name
 
     def __init__(
-        self, port: str | serial.SerialBase, *, calibration: Calibration | None = None
+        self,
+        port: str | serial.SerialBase,
+        *,
+        calibration: Calibration | None = None,
+        fixture: Fixture = REFERENCE,
     ) -> None:
         self._port = open_port(port) if isinstance(port, str) else port
         self._calibration = calibration
-        self._fixture = REFERENCE
+        self._fixture = fixture
         try:
             self._core = CoreDriver(self._port)
             if calibration and calibration.simulated and not self._core.simulated:
@@ -78,20 +82,26 @@ class Tester:
         Bad input raises InputError before any output moves. A fault of the tester gives a record
         with the verdict `error`, and Ctrl-C one with `aborted`.
         """
-        serial = None if serial is None else check_serial(serial)
-        rig = Rig(self._core, self._fixture, self._calibration)
+        context = self._context(plan, serial)
+        rig = self._rig()
         target = target if isinstance(target, Target) else load(target)
         hookup = hook_up(target, self._fixture, rig.scales)
         steps = choose_plan(hookup, plan, only, procedures)
+        return Runner(rig, hookup, steps, progress).run(context)
+
+    def _rig(self) -> Rig:
+        """A rig for one run. Making it moves no output."""
+        return Rig(self._core, self._fixture, self._calibration)
+
+    def _context(self, plan: str, serial: str | None) -> Context:
         calibration = self._calibration
-        context = Context(
+        return Context(
             plan=plan,
-            serial=serial,
+            serial=None if serial is None else check_serial(serial),
             simulated=self.simulated,
             calibration=f"{calibration.fixture}, {calibration.date}" if calibration else None,
             notes=() if calibration else (_UNCALIBRATED,),
         )
-        return Runner(rig, hookup, steps, progress).run(context)
 
     def close(self) -> None:
         self._port.close()
