@@ -39,6 +39,14 @@ Sim = Annotated[bool, typer.Option("--sim", help="Use a simulated tester and dev
 Port = Annotated[str | None, typer.Option("--port", metavar="PORT", help="The tester's port.")]
 CalibrationFile = Annotated[Path | None, _file("--calibration", "The fixture's calibration.")]
 FixtureFile = Annotated[Path | None, _file("--fixture", "A description of your own fixture.")]
+FixtureId = Annotated[
+    str | None,
+    typer.Option(
+        "--fixture-id",
+        metavar="TEXT",
+        help="The name under which its calibration is stored; by default the USB serial number.",
+    ),
+]
 SimSet = Annotated[
     list[str] | None,
     typer.Option(
@@ -123,6 +131,7 @@ def open_tester(
     calibration: Path | None,
     flags: SimFlags,
     fixture: Path | None = None,
+    fixture_id: str | None = None,
 ) -> Tester:
     from tripbench.calibration import Calibration
     from tripbench.tester import Tester
