@@ -1,0 +1,154 @@
+"""One step of the screen: quick proofs first, the full search for what is left."""
+
+from collections.abc import Sequence
+
+from tripbench.procedures.plan import make_plan
+from tripbench.procedures.probe import BoardError
+from tripbench.procedures.protection import _check_outputs as check_outputs
+from tripbench.procedures.screen.cycles import Cycles
+from tripbench.procedures.screen.goals import Group
+from tripbench.procedures.screen.proof import AIM, Hold, limits, near_limit
+from tripbench.procedures.screen.together import hold_together, stands_alone, trip_together
+from tripbench.procedures.session import Item, Session
+
+_RIDER_STRETCH = 1.5
+"""A hold is drawn out by this much at most to serve a later protection too."""
+
+
+class Screening:
+    def __init__(self, session: Session, later: Sequence[Group], early: dict[str, Hold]) -> None:
+        self._session, self._later, self._early_holds = session, later, early
+
+    def run(self, groups: Sequence[Group]) -> None:
+        """Prove one group, or two that are independent."""
+        made: dict[str, list[Cycles]] = {group.protection.name: [] for group in groups}
+        try:
+            if len(groups) > 1:
+                for group in groups:
+                    made[group.protection.name] = [self._cycles(group, c) for c in group.goals]
+                self._overlap(groups, list(made.values()))
+            for group in groups:
+                self._prove(group, made[group.protection.name])
+        except BoardError:
+            self._recover(groups)
+        for cycles in (cycles for found in made.values() for cycles in found):
+            for proof in (cycles.trip, *cycles.releases):
+                proof.report()
+        self._search([item for group in groups for item in group.items])
+
+    def _cycles(self, group: Group, cell: int | None) -> Cycles:
+        return Cycles(self._session, group.protection, cell, group.goals[cell])
+
+    def _recover(self, groups: Sequence[Group]) -> None:
+        for group in groups:
+            self._session.recover(group.protection.name, group.protection)
+
+    def _check_outputs(self, group: Group, cycles: Cycles) -> None:
+        if group.outputs and group.outputs.key not in self._session.results:
+            cycles.be_tripped()
+            check_outputs(self._session, cycles.latch, group.outputs)
+
+    def _overlap(self, groups: Sequence[Group], made: Sequence[Sequence[Cycles]]) -> None:
+        """Trip both protections at once, each on a cell of its own, then release them in turn."""
+        session = self._session
+        shifted = [*made[1][1:], made[1][0]]
+        for number, pair in enumerate(zip(made[0], shifted, strict=False)):
+            if pair[0].latch.cell == pair[1].latch.cell or not all(c.releases for c in pair):
+                continue
+            outcomes, slack_s = trip_together(session, [cycles.trip for cycles in pair])
+            if not outcomes:
+                self._recover(groups)
+                return
+            for cycles, outcome in zip(pair, outcomes, strict=True):
+                latch = cycles.latch
+                latch.tripped, latch.last_trip = True, outcome
+                session.tripping[latch.protection.name, latch.cell or 1] = outcome.level
+                cycles.trip.saw_step(outcome, slack_s)
+            # They take turns at being the last, which shows its outputs alone.
+            last = (number + 1) % 2
+            first, second = pair[1 - last], pair[last]
+            key = second.trip.move.key
+            first.release(first.releases[0], {key: second.latch.held[key]})
+            if first.latch.tripped:
+                first.latch.tripped = second.latch.tripped = False
+                self._recover(groups)
+                return
+            self._check_outputs(groups[last], second)
+            second.release(second.releases[0])
+            second.latch.release()
+
+    def _prove(self, group: Group, made: list[Cycles]) -> None:
+        for index, cell in enumerate(group.goals):
+            if index == len(made):
+                made.append(self._cycles(group, cell))
+            self._check_outputs(group, made[index])
+            made[index].finish()
+        for cycles in made:
+            cycles.trip.hold = self._early_holds.get(group.protection.name)
+        if stands_alone(self._session.hookup, group.protection):
+            self._hold_all(group, made)
+        for cycles in made:
+            if cycles.trip.lacks_hold:
+                cycles.hold(cycles.trip)
+                cycles.latch.release()
+            if cycles.trip.move.key == "current":  # the next protection's rest may be shorter
+                self._session.go(cycles.latch.base, cycles.trip.move.rest_s)
+
+    def _hold_all(self, group: Group, made: Sequence[Cycles]) -> None:
+        """One hold for every cell, and for later protections that watch other pins."""
+        proofs = [cycles.trip for cycles in made if cycles.trip.lacks_hold]
+        if not proofs:
+            return
+        session, home = self._session, proofs[0].move.before
+        held = {proof.move.key: proof.hold_probe().level for proof in proofs}
+        hold_s = longest_s = max(proof.hold_s for proof in proofs)
+        outputs = set(group.protection.outputs)
+        riders: dict[str, str] = {}
+        for later in self._later:
+            protection, goal = later.protection, next(iter(later.goals.values()))[0]
+            trip, key = protection.trip, protection.trip.quantity
+            limit = limits(goal, goal.level and goal.level.window)[0]
+            if limit is None or not trip.delay or key in ("cell", *held):
+                continue
+            if (
+                protection.name not in self._early_holds
+                and AIM * trip.delay.nominal <= _RIDER_STRETCH * hold_s
+                and stands_alone(session.hookup, protection)
+                and session.hookup.sees((*outputs, *protection.outputs), 0.0)
+            ):
+                start = session.hookup.value(home, key)
+                held[key] = near_limit(session, key, start, limit, trip.sign)
+                riders[protection.name] = key
+                outputs |= set(protection.outputs)
+                longest_s = max(longest_s, AIM * trip.delay.nominal)
+        holds = hold_together(session, home, held, sorted(outputs), longest_s)
+        if not holds:
+            self._recover([*(g for g in self._later if g.protection.name in riders), group])
+            return
+        for proof in proofs:
+            proof.hold = holds[proof.move.key]
+        self._early_holds |= {name: holds[key] for name, key in riders.items()}
+
+    def _search(self, items: Sequence[Item]) -> None:
+        """Run the full plan's steps for the items that have no verdict yet."""
+        session = self._session
+        lacking = {item.key for item in items} - set(session.results)
+        if not lacking:
+            return
+        promised = {item.key for item in items} | set(session.results)
+        stopped = None
+        for step in make_plan(session.hookup, "full", sorted({s for s, _ in lacking})).steps:
+            if not any(item.key in lacking for item in step.items):
+                continue
+            name = step.name.partition(",")[0]
+            session.recover(name, step.trips)
+            try:
+                step.run(session)
+            except BoardError as error:
+                stopped = stopped or error
+            session.recover(name, step.trips)
+            for key in {item.key for item in step.items} - promised:
+                if key in session.results and session.results[key].verdict != "fail":
+                    del session.results[key]
+        if stopped:
+            raise stopped
