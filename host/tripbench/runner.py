@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata
+from typing import Protocol
 
 from tripbench.bench.hookup import Hookup
 from tripbench.bench.rig import Rig
@@ -35,11 +36,24 @@ class Context:
     notes: tuple[str, ...]
 
 
+class ContactChecks(Protocol):
+    """Checks of the fixture inside the run, so that a TesterError from them ends in a record."""
+
+    def before(self, session: Session) -> None: ...
+
+    def after(self, session: Session) -> None: ...
+
+
 class Runner:
     def __init__(
-        self, rig: Rig, hookup: Hookup, plan: Plan, progress: Callable[[Progress], None] | None
+        self,
+        rig: Rig,
+        hookup: Hookup,
+        plan: Plan,
+        progress: Callable[[Progress], None] | None,
+        checks: ContactChecks | None = None,
     ) -> None:
-        self._rig, self._plan, self._progress = rig, plan, progress
+        self._rig, self._plan, self._progress, self._checks = rig, plan, progress, checks
         self._session = Session(rig, hookup, self._tell)
         self._step_name = "start-up"
         self._step_began_s = self._step_estimate_s = 0.0
@@ -74,6 +88,8 @@ class Runner:
         session = self._session
         self._tell()
         session.hookup.attach(self._rig)
+        if self._checks:
+            self._checks.before(session)
         try:
             startup.start(session)
             for step in self._plan.steps:
@@ -83,6 +99,8 @@ class Runner:
             self._not_reached = str(error)
             if session.results[startup.STARTS.key].verdict == "pass":
                 session.report(startup.STARTS, "fail", f"after the {self._step_name} test, {error}")
+        if self._checks:
+            self._checks.after(session)
         session.power_down()
 
     def _run_step(self, step: Step) -> None:

@@ -10,6 +10,7 @@ from tripbench_sim.imperfections import RealFixture
 from tripbench_sim.node import Node
 
 _SUPPLY_STEP_V = 5e-3
+_FIXED_GATE_LEVEL_V = 1.0
 _STORM_EVENTS, _STORM_S = 5000, 0.02
 _COMPARATOR_LEVELS = ("gate_level", "step_level", "power_level")
 _METERED_AT = {"vm_fine": "vm"} | {f"cell{n}_fine": f"cell{n}_current" for n in range(1, 11)}
@@ -120,11 +121,15 @@ class Bench:
         def beyond(name: str, level: float) -> bool:
             return terminals[name].above(now_s, level) | (not terminals[name].above(now_s, -level))
 
-        states = {name: terminals[name].above(now_s, levels["gate_level"]) for name in self._gates}
-        states["step"] = terminals["sense"].above(now_s, levels["step_level"])
-        states["flow"] = beyond("vm_current", self._real.description.probe_limit_a / 2)
-        states["power"] = beyond("current", levels["power_level"])
         bits = self._real.description.inputs
+        gate_v = levels.get("gate_level", _FIXED_GATE_LEVEL_V)
+        states = {name: terminals[name].above(now_s, gate_v) for name in self._gates}
+        if "step" in bits:
+            states["step"] = terminals["sense"].above(now_s, levels.get("step_level", math.inf))
+        if "flow" in bits:
+            states["flow"] = beyond("vm_current", self._real.description.probe_limit_a / 2)
+        if "power" in bits:
+            states["power"] = beyond("current", levels.get("power_level", math.inf))
         self.inputs = sum(high << bits[name] for name, high in states.items())
         self._schedule()
 
