@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from tripbench.bench.rig import Estimate
 from tripbench.parts.target import Window
-from tripbench.procedures.levels import edges, width
+from tripbench.procedures.findings import worst_delay
+from tripbench.procedures.levels import width
 from tripbench.procedures.probe import Outcome, Probe, Transition
 from tripbench.procedures.screen.goals import Goal
 from tripbench.procedures.search import Strategy
@@ -178,17 +179,13 @@ class Proof:
             self._time(self.goal.delay.window, outcome, slack_s, at_limit)
 
     def _time(self, window: Window, outcome: Outcome, slack_s: float, at_limit: bool) -> None:
-        session, level = self._session, self.goal.condition.level
-        span = session.known.span(level, self._cell)
-        if self._limit_levels(1) and self.hit:
-            span = edges(self.goal.condition, span)[0], self.hit.level
-        delays = [
-            Estimate(value, doubt + slack_s)
-            for value, doubt in device_delays(session.rig, session.hookup, self.move, outcome, span)
-        ]
-        if not delays:
+        session = self._session
+        if (worst := worst_delay(session, self.move, outcome)) is None:
             self.given_up = True
             return
+        span = session.known.span(self.goal.condition.level, self._cell)
+        delays = [worst, *device_delays(session.rig, session.hookup, self.move, outcome, span)]
+        delays = [Estimate(value, doubt + slack_s) for value, doubt in delays]
         least_s = min(value - doubt for value, doubt in delays)
         most_s = max(value + doubt for value, doubt in delays)
         if at_limit:  # the overdrive may have been next to nothing
@@ -201,8 +198,7 @@ class Proof:
         elif judge_interval(least_s, most_s, window.min, window.max) != "pass":
             self.given_up = True
             return
-        middle_s = (window.low + window.high) / 2
-        self._timed = max(delays, key=lambda delay: abs(delay.value - middle_s)), outcome
+        self._timed = delays[0], outcome
         session.known.learn(self.goal.condition.delay or window, self._cell, (least_s, most_s))
 
     def _doubt(self, level: float, source: str) -> float:

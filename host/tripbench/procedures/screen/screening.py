@@ -137,7 +137,8 @@ class Screening:
             return
         promised = {item.key for item in items} | set(session.results)
         stopped = None
-        for step in make_plan(session.hookup, "full", sorted({s for s, _ in lacking})).steps:
+        labels = [f"{symbol}@{cell}" if cell else symbol for symbol, cell in lacking]
+        for step in make_plan(session.hookup, "full", labels).steps:
             if not any(item.key in lacking for item in step.items):
                 continue
             name = step.name.partition(",")[0]

@@ -1,0 +1,99 @@
+"""`tripbench bench` and `tripbench campaign`."""
+
+from __future__ import annotations
+
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tripbench.cli import common as c
+from tripbench.errors import InputError
+
+if TYPE_CHECKING:
+    from tripbench.parts.target import Target
+
+_MOST_DEVICES = 100_000
+
+Targets = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[TARGET]...",
+        help="Part numbers, or board or part files. `library`, the default, is one of each family.",
+    ),
+]
+
+
+def _targets(names: list[str] | None, options: list[str] | None) -> dict[str, Target]:
+    from tripbench_sim.study.subjects import library
+
+    found: dict[str, Target] = {}
+    for name in names or ["library"]:
+        if name != "library":
+            found[" ".join([name, *(options or ())])] = c.load_target(name, options)
+        elif options:
+            raise InputError("--option needs a TARGET to apply to")
+        else:
+            found |= library()
+    return found
+
+
+def campaign(
+    targets: Targets = None,
+    option: c.Options = None,
+    plan: Annotated[
+        list[str] | None, typer.Option(metavar="full|screen", help="By default both.")
+    ] = None,
+    bad: Annotated[
+        int, typer.Option(min=0, max=_MOST_DEVICES, help="Devices with one value outside.")
+    ] = 200,
+    good: Annotated[int, typer.Option(min=0, max=_MOST_DEVICES, help="Good devices.")] = 100,
+    faults: Annotated[bool, typer.Option(help="Try each structural fault.")] = True,
+    seed: Annotated[int, typer.Option(help="Fixes every device and fixture.")] = 0,
+    journal: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep each trial here, and skip those that it holds."),
+    ] = None,
+    minutes: Annotated[
+        float | None, typer.Option(min=0, help="Start no trial after this long.")
+    ] = None,
+) -> None:
+    """Count how often a plan passes a bad simulated device or fails a good one.
+
+    The exit status is 1 if it ever does.
+    """
+    from tripbench.procedures.plan import PLANS
+    from tripbench_sim.study.campaign import run_campaign, schedule
+    from tripbench_sim.study.journal import Journal
+    from tripbench_sim.study.population import Population
+    from tripbench_sim.study.tally import describe, print_tally
+    from tripbench_sim.study.trial import WRONG
+
+    c.check_outputs(journal, inputs=targets or ())
+    kept = Journal(journal)
+    populations = [
+        Population(name, target, plan_name)
+        for name, target in _targets(targets, option).items()
+        for plan_name in dict.fromkeys(plan or PLANS)
+    ]
+    tickets = schedule(populations, good, bad, faults)
+    began_s = time.monotonic()
+
+    def out_of_time() -> bool:
+        return minutes is not None and time.monotonic() - began_s >= 60 * minutes
+
+    trials = []
+    try:
+        for trial in run_campaign(tickets, seed, kept, out_of_time):
+            trials.append(trial)
+            if sys.stderr.isatty():
+                text = f"{len(trials)} of {len(tickets)}: {describe(trial)}"
+                print(f"\r\x1b[K{c.one_line(text)[:79]}", end="\r", file=sys.stderr)
+    finally:
+        print_tally(populations, trials, len(tickets), c.console())
+    raise typer.Exit(any(trial.outcome in WRONG for trial in trials))
+
+
+COMMANDS = (campaign,)

@@ -1,0 +1,1 @@
+"""How long a plan takes, how quickly it is simulated, and how often it is wrong."""

@@ -1,0 +1,66 @@
+"""Shares a campaign's devices out over targets and plans, and runs those not yet in its journal."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from tripbench_sim.study.journal import Journal
+from tripbench_sim.study.population import Kind, Population
+from tripbench_sim.study.trial import Trial, run_trial
+
+_FULL_COST = 5
+_OVERHEAD_ITEMS = 10
+
+
+class Ticket(NamedTuple):
+    population: Population
+    kind: Kind
+    number: int
+
+
+def _cost(population: Population, kind: Kind) -> float:
+    """Roughly how long one device takes to simulate. A bad one seldom needs the whole plan."""
+    items = _OVERHEAD_ITEMS + sum(len(step.items) for step in population.plan.steps)
+    searched = _FULL_COST if population.plan_name == "full" else 1
+    return float(items * searched) ** (1.0 if kind == "good" else 0.5)
+
+
+def _shares(total: int, weights: Sequence[float]) -> Iterator[int]:
+    given, weighed = 0, 0.0
+    for weight in weights:
+        weighed += weight
+        share = round(total * weighed / sum(weights)) - given
+        given += share
+        yield share
+
+
+def schedule(populations: Sequence[Population], good: int, bad: int, faults: bool) -> list[Ticket]:
+    """Cheap runs get more devices. They are interleaved, so that any first part is a fair sample."""
+    counts: list[tuple[Population, Kind, int]] = []
+    totals: dict[Kind, int] = {"good": good, "bad": bad}
+    for kind, total in totals.items():
+        able = [p for p in populations if kind == "good" or p.claimed]
+        shares = _shares(total, [1 / _cost(population, kind) for population in able])
+        counts += [(population, kind, n) for population, n in zip(able, shares, strict=True)]
+    counts += [
+        (population, "fault", len(population.faults)) for population in populations if faults
+    ]
+    placed = [
+        ((number + 0.5) / count, Ticket(population, kind, number))
+        for population, kind, count in counts
+        for number in range(count)
+    ]
+    return [ticket for _, ticket in sorted(placed, key=lambda pair: pair[0])]
+
+
+def run_campaign(
+    tickets: Sequence[Ticket], seed: int, journal: Journal, stop: Callable[[], bool] = bool
+) -> Iterator[Trial]:
+    """Each ticket's trial. Once `stop` says so, only those that the journal holds."""
+    done = {(t.target, t.plan, t.kind, t.number): t for t in journal.trials if t.seed == seed}
+    for population, kind, number in tickets:
+        trial = done.get((population.name, population.plan_name, kind, number))
+        if trial is None and not stop():
+            trial = run_trial(population, seed, kind, number)
+            journal.add(trial)
+        if trial:
+            yield trial
