@@ -12,6 +12,8 @@ from tripbench_gateware.toolchain import ToolError, run_command, run_tool
 _NAME = "tripbench"
 _ECP5_FLAGS = {"12F": "--12k", "25F": "--25k", "45F": "--45k", "85F": "--85k"}
 _SEEDS = (1, 2, 3)
+_ICE40_PREAMBLE, _ECP5_PREAMBLE = bytes.fromhex("7eaa997e"), bytes.fromhex("ffffbdb3")
+_HEADER_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,13 @@ def build(board: FpgaBoard, folder: Path, ecp5_size: str = "85F") -> BuildReport
         run_tool(package, "ecppack", ["--compress", "--input", "routed", "--bit", "packed"], work)
     (work / "packed").replace(bitstream)
     return report
+
+
+def is_bitstream_for(board: FpgaBoard, path: Path) -> bool:
+    """Whether the file starts as a bitstream of the board's FPGA family does."""
+    with path.open("rb") as file:
+        header = file.read(_HEADER_BYTES)
+    return (_ICE40_PREAMBLE if board is ICEBREAKER else _ECP5_PREAMBLE) in header
 
 
 def find_loader() -> str:

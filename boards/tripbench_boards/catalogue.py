@@ -41,7 +41,8 @@ ICEBREAKER = FpgaBoard(
     },
 )
 
-# The ULX3S shares pairs 11 to 13 with its ESP32 and 14 to 17 with its own ADC; they stay free.
+# From PCB v2.0 on, the ULX3S shares pairs 11 to 13 with its ESP32 and 14 to 17 with its own ADC.
+# They stay free.
 ULX3S = FpgaBoard(
     name="ulx3s",
     title="ULX3S (ECP5)",

@@ -28,8 +28,9 @@ def make_platform(board: FpgaBoard, ecp5_size: str) -> Platform:
             name,
             0,
             (PinsN if name in _ACTIVE_LOW else Pins)(pins, dir="i" if name in _INPUTS else "o"),
-            # The stop button's loop holds its pin low, so a cut wire stops the tester too.
-            pulled_up if name == "emergency_stop" else plain,
+            # The stop button's loop holds its pin low, so a cut wire stops the tester too. An
+            # input that a fixture leaves open must not float, or its edges would fill the log.
+            pulled_up if name in _INPUTS else plain,
         )
         for name, pins in board.pins.items()
     )

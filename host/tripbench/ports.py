@@ -18,15 +18,19 @@ _WRITE_TIMEOUT_S = 2.0
 
 def open_port(name: str) -> serial.SerialBase:
     """Open a device or a pyserial URL for this process alone."""
+    if not name.strip():
+        raise InputError("the port's name is blank: tripbench ports lists the testers")
     try:
         port = serial.serial_for_url(
             name, baudrate=BAUD, exclusive=True, write_timeout=_WRITE_TIMEOUT_S, do_not_open=True
         )
-    except ValueError as error:
+    except (OSError, ValueError) as error:
         raise InputError(f"{name} is not a serial port: {error}") from error
     try:
         port.open()
     except (OSError, ValueError) as error:
+        if isinstance(error.__cause__, InputError):  # a URL's handler found fault with the URL
+            raise InputError(str(error)) from error
         raise TesterError(_why_not(name, error)) from error
     # Linux alone can shorten the bridge's 16 ms hold on short replies, and only on some drivers.
     with suppress(AttributeError, NotImplementedError, OSError, ValueError):

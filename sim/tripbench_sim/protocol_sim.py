@@ -10,12 +10,19 @@ from tripbench_sim.port import SimulatedPort
 from tripbench_sim.simulation import Simulation
 
 
+def _seed(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"the seed {text!r} is not a whole number") from None
+
+
 class Serial(SimulatedPort):
     def open(self) -> None:
         target, _, query = str(self.port).partition("://")[2].partition("?")
         fields: dict[str, list[str]] = {"set": [], "option": [], "fault": [], "seed": ["0"]}
         try:
-            for key, value in parse_qsl(query):
+            for key, value in parse_qsl(query, keep_blank_values=True):
                 if key not in fields:
                     raise InputError(f"unknown field {key!r}: use {', '.join(fields)}")
                 fields[key].append(value)
@@ -26,9 +33,9 @@ class Serial(SimulatedPort):
                 load(unquote(target), options),
                 values=values,
                 faults=fields["fault"],
-                seed=int(fields["seed"][-1]),
+                seed=_seed(fields["seed"][-1]),
             )
-        except (InputError, ValueError) as error:
+        except InputError as error:
             raise SerialException(f"{self.port}: {error}") from error
         self._machine = simulation.port().machine
         super().open()

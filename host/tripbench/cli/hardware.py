@@ -61,6 +61,18 @@ def _build(board: FpgaBoard, out: Path, size: str) -> BuildReport:
     return report
 
 
+def _check_bitstream(board: FpgaBoard, path: Path) -> None:
+    """openFPGALoader would write any file at all over a working bitstream."""
+    from tripbench_boards.bitstream import is_bitstream_for
+
+    try:
+        fits = is_bitstream_for(board, path)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    if not fits:
+        raise InputError(f"{path} is not a bitstream for the {board.title}")
+
+
 def build(
     board: BoardName, out: Folder = Path("build"), size: Size = "85F", json: c.JsonFile = None
 ) -> None:
@@ -83,8 +95,8 @@ def flash(
     from tripbench_boards.bitstream import find_loader, flash
 
     chosen = _board(board)
-    if bitstream and not bitstream.is_file():
-        raise InputError(f"there is no bitstream {bitstream}")
+    if bitstream:
+        _check_bitstream(chosen, bitstream)
     with _tool_errors():
         find_loader()
         flash(chosen, bitstream or Path(_build(chosen, out, size).bitstream))
@@ -101,7 +113,7 @@ def ports(
 
     found = list(survey(ask_all))
     for port in found:
-        print(c.one_line(f"{port.port:20}{port.detail}"))
+        print(c.one_line(f"{port.port:19} {port.detail}"))
     if not any(port.is_tester for port in found):
         print("No tester found.")
 

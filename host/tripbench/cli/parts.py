@@ -11,7 +11,7 @@ def parts() -> None:
     from tripbench.parts.catalogue import list_parts
 
     for part in list_parts():
-        print(f"{part.name:16}{part.description}")
+        print(f"{part.name:15} {part.description}")
 
 
 def show(target: c.TargetName, option: c.Options = None, json: c.JsonFile = None) -> None:

@@ -15,6 +15,7 @@ _MARGIN_S = 0.25
 _LONGEST_REPLY_S = 0.5
 _GIVE_UP_S = 3.0
 _LEAST_TRIES = 4
+_LONGEST_FRAME = 4096
 
 
 class NoAnswerError(TesterError):
@@ -38,6 +39,8 @@ class Link:
         self._port = port
         self._sequence = 0
         self._heard_bytes = 0
+        # Kept between requests: the tail of a late duplicate, alone, would look like damage.
+        self._unfinished = b""
         self.name = str(port.port)
 
     def transact(
@@ -80,16 +83,18 @@ class Link:
     def _listen(self, request: bytes, timeout_s: float) -> Answer | None:
         if self._port.timeout != timeout_s:
             self._port.timeout = timeout_s
-        heard = b""
         first_heard = 0.0
         while chunk := self._port.read(max(self._port.in_waiting, 1)):
             self._heard_bytes += len(chunk)
             first_heard = first_heard or time.monotonic()
-            *whole, heard = (heard + chunk).split(frames.END)
+            *whole, rest = (self._unfinished + chunk).split(frames.END)
+            self._unfinished = rest[-_LONGEST_FRAME:]
             messages = [frames.decode(frame) for frame in whole if frame]
             for message in messages:
+                if message is None or len(message) < size(Reply):
+                    continue
                 # A port that echoes would otherwise seem to answer.
-                if message and message != request and message[0] == self._sequence:
+                if message != request and message[0] == self._sequence:
                     return self._answer(message)
             # Something that never stops talking must not hold the host here.
             if None in messages or time.monotonic() - first_heard > _LONGEST_REPLY_S + timeout_s:
