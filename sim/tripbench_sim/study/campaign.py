@@ -34,7 +34,7 @@ def _shares(total: int, weights: Sequence[float]) -> Iterator[int]:
 
 
 def schedule(populations: Sequence[Population], good: int, bad: int, faults: bool) -> list[Ticket]:
-    """Cheap runs get more devices. They are interleaved, so that any first part is a fair sample."""
+    """Cheap runs get more devices. Interleaved, any first part is a fair sample."""
     counts: list[tuple[Population, Kind, int]] = []
     totals: dict[Kind, int] = {"good": good, "bad": bad}
     for kind, total in totals.items():

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from tripbench.procedures.checks import check_outputs
 from tripbench.procedures.plan import make_plan
 from tripbench.procedures.probe import BoardError
-from tripbench.procedures.protection import _check_outputs as check_outputs
 from tripbench.procedures.screen.cycles import Cycles
 from tripbench.procedures.screen.goals import Group
 from tripbench.procedures.screen.proof import AIM, Hold, limits, near_limit
