@@ -14,6 +14,8 @@ def judge(value: float, uncertainty: float, low: float | None, high: float | Non
 
 
 def judge_interval(least: float, most: float, low: float | None, high: float | None) -> Verdict:
+    if not least <= most:
+        return "inconclusive"
     if low is None and high is None:
         return "info"
     if (low is None or least > low) and (high is None or most < high):

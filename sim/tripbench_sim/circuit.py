@@ -13,8 +13,22 @@ from tripbench_sim.power_path import PowerPath
 
 _FAST_S = 1e-6
 _OPEN_TAP_S = 2e-3
+_OPEN_TAP_PER_FILTER = 300
+"""An open tap's capacitor drains into the pin, this much more slowly than through its resistor."""
+_LADDER_OHMS = 33e3
 _CLAMP_V = -0.2
 """Where a pin's protection diode holds it, behind the board's series resistor."""
+
+
+def _welding_current(specimen: Specimen) -> float:
+    """With the `weld` fault, the discharge FET fails shorted as it breaks more than this."""
+    path = specimen.target.sense_resistance
+    levels = [
+        trip.level.low / (path.ohms if path and trip.quantity == "sense" else 1.0)
+        for trip in (protection.trip for protection in specimen.target.protections)
+        if trip.quantity in ("sense", "current") and trip.above
+    ]
+    return max(levels, default=0.0) if specimen.has("weld") else math.inf
 
 
 class Circuit:
@@ -34,6 +48,10 @@ class Circuit:
         self.supply = Node()
         self._cells = [f"cell{n}" for n in range(1, self._target.cells + 1)]
 
+        self._tap_s = _OPEN_TAP_S + _OPEN_TAP_PER_FILTER * self._board.cell_filter_s
+        self._cell_ohms = _LADDER_OHMS if specimen.has("ladder") else self._fixture.cell_source_ohms
+        self._welds_above_a = _welding_current(specimen)
+        self._welded = False
         self._shunt_ohms = specimen.resistance("R_SHUNT")
         self.path: PowerPath | None = None
         if self._board.hookup == "terminals" and not specimen.has("absent"):
@@ -44,6 +62,8 @@ class Circuit:
 
     def _source(self, name: str) -> tuple[float, float]:
         """Its level and time constant."""
+        if name not in self.levels:
+            return 0.0, _FAST_S
         if not self.enabled:
             return 0.0, self._fixture.mute_tau_s
         return self.levels[name], self._real.sources[name].tau_s
@@ -65,7 +85,7 @@ class Circuit:
             amps = self.response.supply_a + self._real.leakage_a
             if n in self.response.bleeding:
                 amps += volts / self._board.balance_ohms
-            volts -= amps * self._fixture.cell_source_ohms
+            volts -= amps * self._cell_ohms
             self.terminals[name].move(now_s, volts, tau_s)
             self.terminals[f"{name}_current"].move(now_s, amps, _FAST_S)
             seen.append(volts)
@@ -76,8 +96,8 @@ class Circuit:
             if self.switches and self.closed(f"open{n + 1}"):
                 if n + 1 < len(seen):
                     seen[n + 1] += seen[n] - _CLAMP_V
-                    taus[n + 1] = _OPEN_TAP_S
-                seen[n], taus[n] = _CLAMP_V, _OPEN_TAP_S
+                    taus[n + 1] = self._tap_s
+                seen[n], taus[n] = _CLAMP_V, self._tap_s
             self.pins[name].move(now_s, seen[n], taus[n])
 
     def _solve_aux(self, now_s: float) -> None:
@@ -101,7 +121,7 @@ class Circuit:
         probe_a = pack_a = 0.0
         if self.closed("power"):
             amps, tau_s = self._source("current")
-            limit_v = self.levels["compliance"]
+            limit_v = self.levels.get("compliance", 0.0)
             volts = math.copysign(limit_v, amps)
             if self.path:
                 volts, pack_a = self.path.carry(amps, limit_v)
@@ -146,7 +166,7 @@ class Circuit:
                 siemens += 1 / fixture.pull_up_ohms
                 amps += self.supply.target / fixture.pull_up_ohms
             if self.closed(f"load{n}"):
-                amps += self.levels["gate_load"]
+                amps += self.levels.get("gate_load", 0.0)
             volts = max(amps / siemens, min(vm_v, 0) - 0.6)
             if not self.path:
                 self.terminals[f"gate{n}"].move(now_s, volts, fixture.gate_farads / siemens)
@@ -167,6 +187,9 @@ class Circuit:
             gate.forget()
             bridged = role not in roles or self._specimen.has("bypass")
             state[role] = gate.above(now_s, 0.5) or bridged
+        if self.path.discharge_on and not state["discharge"]:
+            self._welded |= self.terminals["current"].at(now_s) > self._welds_above_a
+        state["discharge"] |= self._welded
         if (state["charge"], state["discharge"]) != (self.path.charge_on, self.path.discharge_on):
             self.path.charge_on, self.path.discharge_on = state["charge"], state["discharge"]
             self.solve_vm(now_s)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+from tripbench.errors import InputError
+from tripbench.parts.target import Target
 from tripbench_sim.device import FLOATING, Device, Drive, Pins, Response, Specimen
 
 PIN_FAULTS = {
@@ -12,17 +14,47 @@ PIN_FAULTS = {
     "chatter": "output",
     "weak-low": "output",
     "swapped-gates": "",
+    "vm-leak": "",
     "bypass": "",
+    "weld": "",
+    "ladder": "",
 }
-"""Each with what its WHERE names. `bypass` bridges the FETs, so the circuit models it."""
+"""Each with what its WHERE names. The circuit models the last three: `bypass` bridges the FETs,
+`weld` shorts one as it breaks a short circuit, and `ladder` makes the cells a resistor ladder."""
 
 _BOUNCE_S = 40e-6
 _BOUNCES = 4
 _WEAK_LOW_V = 1.8
+_LEAK_OHMS = 100e3
+
+
+def _leak_v(target: Target) -> float:
+    """Just above the VM level under which an overcurrent releases."""
+    levels = [
+        condition.level.high
+        for protection in target.protections
+        if protection.trip.quantity in ("sense", "current") and protection.trip.above
+        for path in protection.releases
+        for condition in path
+        if condition.quantity == "vm" and not condition.above
+    ]
+    return 1.05 * max(levels, default=0.0)
+
+
+def _check_faults(specimen: Specimen) -> None:
+    """A fault that changes nothing would make a pass look like a missed defect."""
+    target = specimen.target
+    if specimen.has("weld") and target.board.hookup != "terminals":
+        raise InputError("--sim-fault weld: only the terminals hook-up has a FET to weld")
+    if specimen.has("swapped-gates") and len(target.outputs) < 2:
+        raise InputError(f"--sim-fault swapped-gates: {target.part} has only one output")
+    if specimen.has("vm-leak") and _leak_v(target) <= 0:
+        raise InputError(f"--sim-fault vm-leak: nothing in {target.part} waits for VM to fall")
 
 
 class FaultyPins:
     def __init__(self, device: Device, specimen: Specimen) -> None:
+        _check_faults(specimen)
         self._device, self._specimen = device, specimen
         self._drives: dict[str, Drive] = {}
         self._bouncing: dict[str, tuple[float, Drive]] = {}
@@ -42,7 +74,12 @@ class FaultyPins:
                 floor_v = min(_WEAK_LOW_V, pins.pack_v())
                 drives[where] = drive._replace(volts=max(drive.volts, floor_v))
             elif name == "swapped-gates":
-                drives["CO"], drives["DO"] = drives.get("DO", FLOATING), drives.get("CO", FLOATING)
+                a, b = (output.name for output in self._specimen.target.outputs[:2])
+                drives[a], drives[b] = drives.get(b, FLOATING), drives.get(a, FLOATING)
+            elif name == "vm-leak":
+                pull = drives.get("vm", Drive(0.0, _LEAK_OHMS))
+                leak_v = min(_leak_v(self._specimen.target), pins.pack_v())
+                drives["vm"] = pull._replace(volts=max(pull.volts, leak_v))
             elif name == "chatter":
                 drives[where], bounce_s = self._bounce(now_s, where, drive)
                 wake_s = min(wake_s, bounce_s)

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from tripbench.bench.rig import Rig, Traced
 from tripbench.bench.script import Script, Watch
@@ -20,8 +21,13 @@ open, and with no `aux` that one is tied to the top of the stack."""
 
 _ROOM_C = 25.0
 _RATING_MARGIN_V = 0.05
+_BLEED_MARGIN_V = 0.1
+_MOST_SUPPLY_A = 1e-3
 _FILTER_TOLERANCE = 0.2
 _SETTLING_TAUS = 10
+_SLOW_SWITCH_S = 1e-3
+RELAY_S = 5e-3
+"""How long the fixture's relays are given to move."""
 
 
 class Hookup(ABC):
@@ -91,7 +97,10 @@ class Hookup(ABC):
         at_source = self.to_source(key, value)
         doubt = self.scales.sources[source].uncertainty(at_source)
         if key.startswith("cell"):  # the device's own current across the source's resistance
-            doubt += self.fixture.cell_source_ohms * 1e-3
+            balancing = self.target.balancing
+            bleeds = balancing is not None and value > balancing.level.low - _BLEED_MARGIN_V
+            bleed_a = value / self.target.board.balance_ohms if bleeds else 0.0
+            doubt += self.fixture.cell_source_ohms * max(bleed_a, _MOST_SUPPLY_A)
         return abs(self.from_source(key, at_source - doubt) - value)
 
     def rated(self, key: str, pack_v: float) -> tuple[float, float]:
@@ -118,6 +127,15 @@ class Hookup(ABC):
         low, high = self.bounds(key, pack_v)
         return min(max(value, low), high)
 
+    def within_ratings(self, levels: Levels, pack_v: float) -> dict[str, float]:
+        """These levels, with any pin that this supply would put beyond its rating brought in."""
+        safe = dict(levels)
+        for key in safe.keys() & {"sense", "vm", "aux"}:
+            low, high = self.rated(key, pack_v)
+            if not low + _RATING_MARGIN_V <= safe[key] <= high - _RATING_MARGIN_V:
+                safe[key] = self.clip(key, safe[key], pack_v)
+        return safe
+
     def filter_s(self, key: str) -> float:
         board = self.target.board
         if key.startswith("cell"):
@@ -132,7 +150,8 @@ class Hookup(ABC):
         return own + rc - spread, own + rc + spread
 
     def settling_s(self, keys: Iterable[str]) -> float:
-        return _SETTLING_TAUS * max(self.taus_s(key, key)[1] for key in keys)
+        taus_s = (self.taus_s(key, key)[1] for key in keys if key in self.fixture.sources)
+        return _SETTLING_TAUS * max(taus_s, default=0.0)
 
     def attach(self, rig: Rig) -> None:
         """Connect with the device unpowered, and the clamps at its ratings."""
@@ -147,10 +166,11 @@ class Hookup(ABC):
                 first[key] = self.to_source(key, self.rest[key])
         for key in clamps:
             rig.traced_sources[key] = Traced(
-                self.traced_name(key), self.unit(key), lambda v, key=key: self.from_source(key, v)
+                self.traced_name(key), self.unit(key), partial(self.from_source, key)
             )
         for name in ("gate_level", "step_level", "power_level", "gate_load", "compliance"):
-            clamps[name] = self.scales.sources[name].span
+            if name in self.scales.sources:
+                clamps[name] = self.scales.sources[name].span
         rig.connect(clamps, first | {"gate_level": 1.0, "power_level": 1.0, "step_level": 1.0})
 
     def traced_name(self, key: str) -> str:
@@ -199,7 +219,10 @@ class Hookup(ABC):
                 script.set(key, self.to_source(key, levels[key]))
         if self.target.aux_name:
             switches |= {"aux": "aux" in levels, "aux_to_top": "aux" not in levels}
+        closed = script.switches
         script.switch(switches)
+        if any(name.startswith(("aux", "pull_up")) for name in closed ^ script.switches):
+            script.sleep(_SLOW_SWITCH_S)
         return len(script.asm) > before
 
     @abstractmethod
@@ -237,6 +260,10 @@ class Hookup(ABC):
     @abstractmethod
     def describe(self, rig: Rig, levels: Levels) -> str:
         """What the outputs show, in words for a failure's message."""
+
+    def lifeless(self, rig: Rig, levels: Levels) -> bool:
+        """Whether the outputs look as they would with nothing connected."""
+        return not any(self.look(rig, levels).values())
 
     @abstractmethod
     def hides(self, protection: Protection) -> str | None:

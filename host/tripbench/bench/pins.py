@@ -75,7 +75,8 @@ class PinsHookup(Hookup):
         stated = [
             2 * reading.window.high
             for reading in self.target.readings
-            if reading.pin in outputs and reading.measure in ("on_resistance", "off_resistance")
+            if reading.pin in set(outputs)
+            and reading.measure in ("on_resistance", "off_resistance")
         ]
         ohms = min(max(stated), _UNSTATED_DRIVE_OHMS) if stated else _UNSTATED_DRIVE_OHMS
         if any(self.output(name).open_drain for name in outputs):
@@ -102,6 +103,11 @@ class PinsHookup(Hookup):
         log = rig.run(script)
         volts = {name: round(log.sample(meter).value, 2) + 0.0 for name, meter in meters.items()}
         return ", ".join(f"{name} is at {level:.2f} V" for name, level in volts.items())
+
+    def lifeless(self, rig: Rig, levels: Levels) -> bool:
+        seen = self.look(rig, levels)
+        # Undriven, an open-drain output follows its pull-up and any other sinks to zero.
+        return all((seen[o.name] == o.on_high) == o.open_drain for o in self.target.outputs)
 
     def hides(self, protection: Protection) -> str | None:
         return None

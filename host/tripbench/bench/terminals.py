@@ -11,7 +11,8 @@ from dataclasses import replace
 from tripbench.bench.hookup import Hookup, Levels
 from tripbench.bench.rig import Rig, Traced
 from tripbench.bench.script import Mark, Script, Watch
-from tripbench.parts.target import Condition, Protection, Resistance, Window
+from tripbench.parts.limits import in_amperes
+from tripbench.parts.target import Condition, Protection, Window
 
 _PAST_DIODE_V = 1.2
 """Enough to push current through the body diode of the other switch."""
@@ -23,34 +24,21 @@ _SWITCHING_S = 4e-6
 _COMPLIANCE_V = {1: 3.0, -1: 2.0}
 
 
-def in_amperes(window: Window, path: Resistance) -> Window:
-    """The currents that give a sense window across any resistance within the tolerance."""
-    spread = path.tolerance or 0.0
-
-    def limit(volts: float | None, outermost: int) -> float | None:
-        if volts is None:
-            return None
-        ends = (volts / (path.ohms * (1 + side * spread)) for side in (-1, 1))
-        return max(ends) if outermost > 0 else min(ends)
-
-    symbol = f"I{window.symbol[1:]}" if window.symbol.startswith("V") else f"I_{window.symbol}"
-    return Window(
-        symbol if window.symbol else "",
-        "A",
-        limit(window.min, -1),
-        None if window.typ is None else window.typ / path.ohms,
-        limit(window.max, 1),
-        f"{window.description} ({window.symbol})",
-        window.note,
-    )
-
-
 class TerminalsHookup(Hookup):
     def sense_condition(self, condition: Condition) -> Condition:
         path = self.target.sense_resistance
         if path is None:
             return condition
-        return replace(condition, quantity="current", level=in_amperes(condition.level, path))
+        stated = condition.level
+        # Stimuli need a span even where nobody states the resistance's tolerance.
+        level = in_amperes(stated, replace(path, tolerance=path.tolerance or 0.0))
+        level = replace(
+            level,
+            symbol=level.symbol if stated.symbol else "",
+            description=f"{stated.description} ({stated.symbol})",
+            note=stated.note,
+        )
+        return replace(condition, quantity="current", level=level)
 
     def judged_window(self, window: Window) -> Window:
         """A derived window as it is judged: the board's own limits rule, and none is invented."""

@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from tripbench.bench.hookup import Hookup
-from tripbench.parts.target import Balancing, Condition, Protection, Target, Window
+from tripbench.parts.limits import BALANCE_CURRENT
+from tripbench.parts.target import Balancing, Condition, Protection, Target
 from tripbench.procedures.findings import report_threshold
 from tripbench.procedures.latch import Driven
 from tripbench.procedures.probe import BoardError, Transition
@@ -15,7 +16,6 @@ from tripbench.procedures.step import Step
 from tripbench.procedures.strategy import make_strategy
 
 _LEAST_BLEED_A = 0.3e-3
-_CURRENT = Window("I_BAL", "A", description="balance current")
 
 
 def bleed_level_a(target: Target) -> float:
@@ -24,7 +24,7 @@ def bleed_level_a(target: Target) -> float:
 
 
 def balance_level_steps(hookup: Hookup, balancing: Balancing) -> Iterator[Step]:
-    current = hookup.target.windows.get(_CURRENT.symbol, _CURRENT)
+    current = hookup.target.windows.get(BALANCE_CURRENT.symbol, BALANCE_CURRENT)
     for cell in range(1, hookup.target.cells + 1):
         items = Item(balancing.level, cell), Item(current, cell)
         run = partial(_test, balancing, cell, *items)

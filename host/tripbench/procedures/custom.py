@@ -33,6 +33,8 @@ class Bench:
         hookup = self._session.hookup
         levels = {**self._session.levels, **changes}
         names = [*hookup.cells, *hookup.driven_keys()]
+        if self.target.senses_on_vm and "sense" in names:
+            names.remove("sense")
         for name, value in levels.items():
             if name not in names:
                 raise InputError(f"{name!r} cannot be driven here: use {', '.join(names)}")
@@ -81,7 +83,10 @@ class Bench:
 
     def check(self, symbol: str, passed: bool, note: str = "") -> None:
         """Give a verdict that has no value."""
-        self._session.report(self._item(symbol), "pass" if passed else "fail", note)
+        item = self._item(symbol)
+        if passed and item.window.limited:
+            raise InputError(f"{symbol} has limits, so it passes only on a reported value")
+        self._session.report(item, "pass" if passed else "fail", note)
 
     def _item(self, symbol: str) -> Item:
         if symbol not in self._items:
@@ -107,7 +112,16 @@ class Procedure:
 def custom_step(procedure: Procedure) -> Step:
     if not procedure.windows:
         raise InputError(f"the procedure {procedure.name!r} has no windows, so it judges nothing")
+    for window in procedure.windows:
+        given = [n for n in (window.min, window.typ, window.max) if n is not None]
+        if not window.symbol or not all(map(math.isfinite, given)) or given != sorted(given):
+            raise InputError(
+                f"the procedure {procedure.name!r}: the window {window.symbol!r} needs a symbol, "
+                "and finite limits with min <= typ <= max"
+            )
     items = [Item(window) for window in procedure.windows]
+    if len({item.key for item in items}) < len(items):
+        raise InputError(f"the procedure {procedure.name!r} has two windows with one symbol")
     return Step(procedure.name, items, 1.0, partial(_run, procedure))
 
 

@@ -1,9 +1,12 @@
 """From what a search found to measurements."""
 
+import math
+
 from tripbench.bench.rig import Estimate
 from tripbench.procedures.probe import Outcome, Transition
 from tripbench.procedures.search import Finding
 from tripbench.procedures.session import Item, Session
+from tripbench.procedures.strategy import tiers
 from tripbench.procedures.timing import device_delays
 from tripbench.units import show
 
@@ -20,11 +23,16 @@ def level_text(session: Session, move: Transition, level: float) -> str:
     return f"{hookup.traced_name(move.key)} at {show(level, hookup.unit(move.key), 4)}"
 
 
-def no_response(session: Session, move: Transition, miss: Outcome, held_s: float) -> str:
+def ignored(session: Session, move: Transition, miss: Outcome, held_s: float) -> str:
     subject, state = action(move)
-    seen = "" if move.bleed_a is not None else f" ({session.describe()})"
     where = level_text(session, move, miss.level)
-    return f"{subject} did not turn {state} in {show(held_s, 's', 3)} with {where}{seen}"
+    return f"{subject} did not turn {state} in {show(held_s, 's', 3)} with {where}"
+
+
+def no_response(session: Session, move: Transition, miss: Outcome, held_s: float) -> str:
+    """For a miss that has just happened: what the outputs show now is added."""
+    seen = "" if move.bleed_a is not None else f" (afterwards {session.describe()})"
+    return ignored(session, move, miss, held_s) + seen
 
 
 def bracket(session: Session, move: Transition, finding: Finding) -> Estimate | None:
@@ -36,12 +44,14 @@ def bracket(session: Session, move: Transition, finding: Finding) -> Estimate | 
     return Estimate((hit.level + miss.level) / 2, abs(hit.level - miss.level) / 2 + doubt)
 
 
-def report_threshold(session: Session, move: Transition, finding: Finding, item: Item) -> None:
+def report_threshold(
+    session: Session, move: Transition, finding: Finding, item: Item, note: str = ""
+) -> None:
     if finding.hit is None:
         miss, held_s = finding.misses[-1]
         session.report(item, "fail", no_response(session, move, miss, held_s), miss.evidence)
     elif estimate := bracket(session, move, finding):
-        session.report(item, estimate, evidence=(finding.ramp or finding.hit).evidence)
+        session.report(item, estimate, note, (finding.ramp or finding.hit).evidence)
     else:
         subject, state = action(move)
         note = f"{subject} turned {state} at every level, even with "
@@ -49,13 +59,30 @@ def report_threshold(session: Session, move: Transition, finding: Finding, item:
         session.report(item, "fail", note, finding.hit.evidence)
 
 
+def _timer_start(session: Session, move: Transition) -> tuple[float, float] | None:
+    """Parts that sense across their FETs often start every delay at their lowest overcurrent."""
+    if not session.target.senses_on_vm or move.key not in ("vm", "current"):
+        return None
+    own = (found for found in session.hookup.protections if found.trip is move.condition)
+    lower = [tier for found in own for tier in tiers(session.hookup, found)[0]]
+    return session.known.span(lower[-1].trip.level, None) if lower else None
+
+
 def worst_delay(session: Session, move: Transition, outcome: Outcome) -> Estimate | None:
-    """Of the outputs' delays, the one furthest from the middle of the window."""
+    """Of the outputs' delays, the one that is nearest to a limit or furthest past it."""
     threshold = session.known.span(move.condition.level, move.cell)
+    if lowest := _timer_start(session, move):
+        threshold = min(*threshold, *lowest), max(*threshold, *lowest)
     delays = device_delays(session.rig, session.hookup, move, outcome, threshold)
     window = move.condition.delay
-    middle_s = (window.low + window.high) / 2 if window else 0.0
-    return max(delays, key=lambda delay: abs(delay.value - middle_s), default=None)
+    low_s, high_s = (window.min, window.max) if window else (None, None)
+
+    def excess_s(delay: Estimate) -> float:
+        over_s = delay.value + delay.uncertainty - (high_s or 0.0)
+        under_s = -math.inf if low_s is None else low_s - delay.value + delay.uncertainty
+        return under_s if high_s is None and low_s is not None else max(over_s, under_s)
+
+    return max(delays, key=excess_s, default=None)
 
 
 def report_delay(session: Session, move: Transition, finding: Finding, item: Item | None) -> None:

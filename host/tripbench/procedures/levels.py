@@ -12,6 +12,7 @@ Span = tuple[float, float]
 
 _BEYOND_V = 0.3
 _REACH_WIDTHS = 10
+_CELL_REACH_V = 0.5
 UNSTATED_DELAY_S = 0.1
 """How long a device may take where its datasheet gives no delay."""
 
@@ -29,7 +30,7 @@ class Knowledge:
         return self._measured.get((window.symbol, cell), self._measured.get((window.symbol, None)))
 
     def span(self, window: Window, cell: int | None) -> Span:
-        return self.measured(window, cell) or (window.low, window.high)
+        return self.measured(window, cell) or expected(window)
 
     def centre(self, window: Window, cell: int | None) -> float:
         measured = self.measured(window, cell)
@@ -40,7 +41,12 @@ class Knowledge:
         if delay is None:
             return UNSTATED_DELAY_S
         seen = [span[1] for (symbol, _), span in self._measured.items() if symbol == delay.symbol]
-        return max([delay.high if delay.max is not None else 2 * delay.nominal, *seen])
+        return max([expected(delay)[1] if delay.max is not None else 2 * delay.nominal, *seen])
+
+
+def expected(window: Window) -> Span:
+    """Where a device is likely to be. A user's limits may leave out the typical value."""
+    return min(window.low, window.nominal), max(window.high, window.nominal)
 
 
 def width(window: Window) -> float:
@@ -74,11 +80,11 @@ class LevelChooser:
         margin = width(window)
         if condition.quantity in ("vm", "aux"):
             margin = max(margin, _BEYOND_V, 0 if window.limited else 0.6 * abs(window.nominal))
-        ends = (*self._known.span(window, cell), window.low, window.high)
+        ends = (*self._known.span(window, cell), *expected(window))
         return sign * (max(sign * end for end in ends) + margin)
 
     def satisfy(self, conditions: Release, levels: Levels, side: int = 1) -> dict[str, float]:
-        """These levels, changed so that the conditions hold, or with `side` -1 so that none does."""
+        """These levels, changed so that all conditions hold, or with `side` -1 so none does."""
         changed = dict(levels)
         for condition in conditions:
             key = self._hookup.key(condition.quantity, None)
@@ -138,8 +144,10 @@ class LevelChooser:
     ) -> float:
         """Far past the window, but short of the ratings and of what another protection would do."""
         key, sign = self._hookup.key(condition.quantity, cell), condition.sign
-        outer = edges(condition, (condition.level.low, condition.level.high))[1]
+        outer = edges(condition, expected(condition.level))[1]
         extra = _REACH_WIDTHS * width(condition.level)
+        if condition.quantity == "cell":
+            extra = max(extra, _CELL_REACH_V)
         if condition.quantity in ("sense", "current", "vm"):
             extra = max(extra, 2 * abs(outer), _BEYOND_V * (condition.quantity == "vm"))
         reach = sign * outer + extra

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from tripbench.bench.hookup import Hookup
 from tripbench.bench.terminals import TerminalsHookup
 from tripbench.errors import InputError
+from tripbench.parts.limits import PATH_RESISTANCE
 from tripbench.parts.symbols import find_symbol
 from tripbench.parts.target import Protection, Window
 from tripbench.procedures import power_path
@@ -13,16 +14,21 @@ from tripbench.procedures.balance_level import balance_level_steps
 from tripbench.procedures.dip import dip_step
 from tripbench.procedures.levels import edges
 from tripbench.procedures.open_wire import open_wire_steps
-from tripbench.procedures.protection import Claims, protection_steps
+from tripbench.procedures.protection import protection_steps
 from tripbench.procedures.readings import reading_steps, why_unreadable
 from tripbench.procedures.sleep import sleep_step, why_untimed
+from tripbench.procedures.startup import STARTS, STEADY
 from tripbench.procedures.step import Step
 from tripbench.procedures.strategy import tiers
+from tripbench.procedures.tasks import Claims
 from tripbench.units import show
 from tripbench_boards.fixture import GATES
 
+Key = tuple[str, int | None]
+
 PLANS = ("full", "screen")
-_PATH = Window("R_PATH", "ohm", description="resistance of the current path")
+_AT_A_BOUND = 0.05
+"""A pin may rest on its rating, as on a rail; stimuli stay this far inside."""
 
 
 @dataclass
@@ -33,6 +39,10 @@ class Plan:
     @property
     def symbols(self) -> list[str]:
         return list(dict.fromkeys(item.window.symbol for step in self.steps for item in step.items))
+
+    @property
+    def keys(self) -> list[Key]:
+        return [item.key for step in self.steps for item in step.items]
 
     @property
     def estimate_s(self) -> float:
@@ -49,17 +59,14 @@ def make_plan(
     whole = _full_plan(hookup, None)
     plan = whole
     if only is not None:
-        plan = _full_plan(hookup, _resolve(hookup, whole, only))
-        left_out = dict.fromkeys(set(whole.symbols) - set(plan.symbols), "Left out on request.")
-        plan.not_tested = whole.not_tested | {
-            s: left_out[s] for s in whole.symbols if s in left_out
-        }
+        plan = _narrowed(hookup, whole, _resolve(hookup, whole, only))
     if name == "screen":
         from tripbench.procedures.screen import screen_plan
 
         plan = screen_plan(hookup, plan)
     for step in own:
-        if taken := {item.window.symbol for item in step.items} & set(plan.symbols):
+        used = {*plan.symbols, STARTS.window.symbol, STEADY.window.symbol}
+        if taken := {item.window.symbol for item in step.items} & used:
             raise InputError(f"the procedure {step.name!r} reuses the symbol {min(taken)}")
         plan.steps.append(step)
         for item in step.items:
@@ -69,20 +76,45 @@ def make_plan(
     for step in plan.steps:
         if step.trips:
             _check_reach(hookup, step.trips)
+    _check_steady_levels(hookup, set(plan.symbols))
     return plan
 
 
-def _resolve(hookup: Hookup, whole: Plan, only: Iterable[str]) -> set[str]:
+def _resolve(hookup: Hookup, whole: Plan, only: Iterable[str]) -> set[Key]:
+    """`SYMBOL` is every cell that has it, and `SYMBOL@CELL` that one."""
     in_amperes = _in_amperes(hookup)
     wanted = set()
     for text in only:
-        symbol = find_symbol(text.strip(), [*whole.symbols, *whole.not_tested])
+        name, at, cell = (piece.strip() for piece in text.partition("@"))
+        symbol = find_symbol(name, [*whole.symbols, *whole.not_tested])
         if symbol not in whole.symbols:
             if in_amperes.get(symbol) not in whole.symbols:
                 raise InputError(f"{symbol} cannot be tested here. {whole.not_tested[symbol]}")
             symbol = in_amperes[symbol]
-        wanted.add(symbol)
+        keys = {key for key in whole.keys if key[0] == symbol}
+        chosen = {key for key in keys if not at or (key[1] and str(key[1]) == cell)}
+        if not chosen:
+            cells = sorted(n for _, n in keys if n)
+            has = f"on cells {cells[0]} to {cells[-1]}" if cells else "once, so it takes no @CELL"
+            raise InputError(f"{text.strip()[:40]}: {symbol} is measured {has}")
+        wanted |= chosen
     return wanted
+
+
+def _narrowed(hookup: Hookup, whole: Plan, wanted: set[Key]) -> Plan:
+    plan = _full_plan(hookup, {symbol for symbol, _ in wanted})
+    plan.steps = [
+        step
+        for step in plan.steps
+        if any(item.key in wanted or item == power_path.SURVIVES for item in step.items)
+    ]
+    plan.not_tested = dict(whole.not_tested)
+    keys, symbols = set(plan.keys), set(plan.symbols)
+    for symbol, cell in whole.keys:
+        if (symbol, cell) not in keys:
+            label = f"{symbol}@{cell}" if symbol in symbols else symbol
+            plan.not_tested[label] = "Left out on request."
+    return plan
 
 
 def _in_amperes(hookup: Hookup) -> dict[str, str]:
@@ -118,7 +150,9 @@ def _full_plan(hookup: Hookup, wanted: set[str] | None) -> Plan:
     plan.steps += chosen(dip_step(p, p.dip) for p in testable if p.dip)
     plan.steps += chosen(_other_steps(hookup, plan, wanted))
     plan.steps += [step for protection in pulsed for step in steps[protection.name]]
-    plan.steps += chosen([power_path.survival_step(hookup)])
+    if survival := power_path.survival_step(hookup):
+        stressed = any(steps[protection.name] for protection in pulsed)
+        plan.steps += [survival] if stressed else chosen([survival])
 
     measured = set(plan.symbols)
     for volts, amperes in _in_amperes(hookup).items():
@@ -145,8 +179,10 @@ def _other_steps(hookup: Hookup, plan: Plan, wanted: set[str] | None) -> Iterato
     yield from (special[r.measure](r.window) for r in readings if r.measure in special)
     if isinstance(hookup, TerminalsHookup):
         stated = any(reading.measure == "path_resistance" for reading in target.readings)
-        if not stated or _PATH.symbol in target.windows:
-            yield power_path.resistance_step(target.windows.get(_PATH.symbol, _PATH))
+        if not stated or PATH_RESISTANCE.symbol in target.windows:
+            yield power_path.resistance_step(
+                target.windows.get(PATH_RESISTANCE.symbol, PATH_RESISTANCE)
+            )
 
     if target.balancing:
         yield from balance_level_steps(hookup, target.balancing)
@@ -203,9 +239,33 @@ def _check_reach(hookup: Hookup, protection: Protection) -> None:
             fets = hookup.target.board.fets
             outer = edges(condition, (stated.low, stated.high))[1] / (fets.ohms if fets else 1)
         if not low < outer < high:
-            unit = window.unit
-            raise InputError(
-                f"{window.symbol or protection.name} of {hookup.target.part} needs "
-                f"{show(outer, unit, 4)}, but the fixture, the ratings and the board allow only "
-                f"{show(low, unit, 4)} to {show(high, unit, 4)}"
-            )
+            name = window.symbol or protection.name
+            raise _out_of_reach(hookup, name, window.unit, outer, low, high)
+
+
+def _check_steady_levels(hookup: Hookup, symbols: set[str]) -> None:
+    """The levels that no protection names: rest, and those of the readings and of balancing."""
+    target = hookup.target
+    needs = [("rest", hookup.rest)]
+    for reading in target.readings:
+        if reading.window.symbol in symbols and reading.cell_v is not None:
+            needs.append((reading.window.symbol, dict.fromkeys(hookup.cells, reading.cell_v)))
+    if target.balancing and target.balancing.level.symbol in symbols:
+        level = target.balancing.level
+        needs.append((level.symbol, {**hookup.rest, "cell1": level.high}))
+    for name, levels in needs:
+        pack_v = hookup.pack_v(levels)
+        for key, value in levels.items():
+            low, high = hookup.bounds(key, pack_v)
+            low, high = (low, high) if "cell" in key else (low - _AT_A_BOUND, high + _AT_A_BOUND)
+            if not low <= value <= high:
+                raise _out_of_reach(hookup, name, hookup.unit(key), value, low, high)
+
+
+def _out_of_reach(
+    hookup: Hookup, name: str, unit: str, value: float, low: float, high: float
+) -> InputError:
+    return InputError(
+        f"{name} of {hookup.target.part} needs {show(value, unit, 4)}, but the fixture, the "
+        f"ratings and the board allow only {show(low, unit, 4)} to {show(high, unit, 4)}"
+    )

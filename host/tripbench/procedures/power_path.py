@@ -13,6 +13,8 @@ from tripbench.procedures.session import Item, Session, check
 from tripbench.procedures.step import Step
 from tripbench.units import show
 
+SURVIVES = check("switch_survives", "the discharge switch still opens after the current pulses")
+
 _USUAL_A, _MOST_A = 1.0, 10.0
 _PULSE_S = 2e-3
 _COMPLIANCE_V = 1.2
@@ -94,9 +96,8 @@ def survival_step(hookup: Hookup) -> Step | None:
     if not any(protection.trip.quantity == "current" for protection in openers):
         return None
     gentlest = min(openers, key=lambda protection: protection.trip.quantity != "cell")
-    item = check("switch_survives", "the discharge switch still opens after the current pulses")
-    run = partial(_test_survival, gentlest, item)
-    return Step("switch after the pulses", [item], 1.5, run, gentlest)
+    run = partial(_test_survival, gentlest, SURVIVES)
+    return Step("switch after the pulses", [SURVIVES], 1.5, run, gentlest)
 
 
 def _test_survival(protection: Protection, item: Item, session: Session) -> None:

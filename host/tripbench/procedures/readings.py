@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from statistics import fmean
 
-from tripbench.bench.hookup import Hookup, Levels
+from tripbench.bench.hookup import RELAY_S, Hookup, Levels
 from tripbench.bench.pins import PinsHookup
 from tripbench.bench.rig import Estimate
 from tripbench.parts.target import Reading
@@ -19,6 +19,10 @@ from tripbench.units import show
 _CONVERSIONS = 32
 _BURSTS, _BURST_GAP_S = 4, 0.023
 _QUIET_S = 0.1
+_GATE_SETTLING_S = 2e-3
+_GLIMPSE_S = 10e-3
+"""A gate level is read within this, so its supply may be one that would trip after a delay."""
+_GATE_LEVELS = ("on_level", "off_level", "on_drop")
 _GATE_SHIFT_V, _MOST_GATE_A = 0.6, 1.8e-3
 _MOST_PIN_A = 500e-6
 _PIN_SPAN_V = (-4.0, 8.0)
@@ -35,6 +39,10 @@ def why_unreadable(hookup: Hookup, reading: Reading) -> str | None:
         for protection in hookup.protections:
             trip = protection.trip
             inner = edges(trip, (trip.level.low, trip.level.high))[0]
+            soonest_s = (trip.delay.min if trip.delay else None) or 0.0
+            glimpse_s = _GLIMPSE_S + 2 * hookup.settling_s(["cell1"])
+            if reading.measure in _GATE_LEVELS and soonest_s > glimpse_s:
+                continue
             if trip.quantity == "cell" and trip.sign * (reading.cell_v - inner) > -0.005:
                 return (
                     f"It holds with {show(reading.cell_v, 'V', 3)} on each cell, "
@@ -70,16 +78,34 @@ def _test(readings: list[Reading], during: str | None, session: Session) -> None
 
 
 def read(session: Session, reading: Reading, state: Levels) -> None:
-    hookup = session.hookup
-    if reading.cell_v is not None:
-        state = {**state, **dict.fromkeys(hookup.cells, reading.cell_v)}
-        state = {**state, "vm": hookup.clip("vm", state["vm"], hookup.pack_v(state))}
-    session.go(state)
-    session.report(Item(reading.window), _READERS[reading.measure](session, reading))
+    glimpsed = reading.measure in _GATE_LEVELS
+    session.go(state if glimpsed else _at_own_supply(session.hookup, reading, state))
+    found = _READERS[reading.measure](session, reading)
+    if reading.measure == "supply_current" and _is_unpowered(reading, found):
+        amps = f"{show(found.value, 'A', 2)} ± {show(found.uncertainty, 'A', 2)}"
+        note = f"the cells give no current ({amps}): the part is unpowered or bypasses the meter"
+        session.report(Item(reading.window), "inconclusive", note)
+    else:
+        session.report(Item(reading.window), found)
+
+
+def _at_own_supply(hookup: Hookup, reading: Reading, state: Levels) -> Levels:
+    if reading.cell_v is None:
+        return state
+    state = {**state, **dict.fromkeys(hookup.cells, reading.cell_v)}
+    return {**state, "vm": hookup.clip("vm", state["vm"], hookup.pack_v(state))}
+
+
+def _is_unpowered(reading: Reading, amps: Estimate) -> bool:
+    """Only a part that has powered itself down may draw less than the meter can show."""
+    if amps.value < -amps.uncertainty:
+        return True
+    too_small = reading.during is not None and (reading.window.typ or 0.0) < 3 * amps.uncertainty
+    return amps.value <= amps.uncertainty and not too_small
 
 
 def _supply_current(session: Session, reading: Reading) -> Estimate:
-    """The most that any one cell gives, averaged over a few bursts for parts that draw in pulses."""
+    """The most that any one cell gives, averaged over bursts for parts that draw in pulses."""
     rig, cells = session.rig, session.hookup.cells
     if reading.during is None and not session.hookup.sees(session.hookup.switch_names, 0.0):
         session.go({key: level for key, level in session.levels.items() if key != "vm"})
@@ -92,6 +118,7 @@ def _supply_current(session: Session, reading: Reading) -> Estimate:
                 script.sample(cell + suffix, 4)
             script.sleep(_BURST_GAP_S)
         script.switch({"fine": False})
+        script.sleep(RELAY_S)
         bursts = rig.run(script).samples.values()
         most = max(bursts, key=lambda burst: fmean(sample.value for sample in burst))
         if all(math.isfinite(sample.uncertainty) for burst in bursts for sample in burst):
@@ -107,16 +134,28 @@ def _gate(session: Session, reading: Reading) -> str:
 
 
 def _gate_level(session: Session, reading: Reading) -> Estimate:
+    """To the row's own supply and back in one program, before any protection can act."""
+    hookup, gate = session.hookup, _gate(session, reading)
     script = session.rig.script()
-    script.sleep(1e-3)
-    script.sample(_gate(session, reading), _CONVERSIONS)
-    return session.rig.run(script).sample(_gate(session, reading))
+    hookup.apply(script, _at_own_supply(hookup, reading, session.levels))
+    script.sleep(_GATE_SETTLING_S + hookup.settling_s(["cell1"]))
+    script.sample(gate, _CONVERSIONS)
+    hookup.apply(script, session.levels)
+    volts = session.rig.run(script).sample(gate)
+
+    # The fixture's load pulls the pin down through its drive resistance, where one is stated.
+    drive = "off_resistance" if reading.measure == "off_level" else "on_resistance"
+    stated = [r for r in session.target.readings if (r.pin, r.measure) == (reading.pin, drive)]
+    most_ohms = max((found.window.high for found in stated), default=0.0)
+    sag_v = volts.value * most_ohms / session.rig.fixture.gate_load_ohms
+    return Estimate(volts.value + sag_v / 2, volts.uncertainty + abs(sag_v))
 
 
 def _gate_drop(session: Session, reading: Reading) -> Estimate:
     gate, hookup = _gate_level(session, reading), session.hookup
-    doubt_v = sum(hookup.uncertainty(cell, cell, session.levels[cell]) for cell in hookup.cells)
-    return Estimate(hookup.pack_v(session.levels) - gate.value, gate.uncertainty + doubt_v)
+    levels = _at_own_supply(hookup, reading, session.levels)
+    doubt_v = sum(hookup.uncertainty(cell, cell, levels[cell]) for cell in hookup.cells)
+    return Estimate(hookup.pack_v(levels) - gate.value, gate.uncertainty + doubt_v)
 
 
 def quotient(top: Estimate, bottom: Estimate) -> Estimate:

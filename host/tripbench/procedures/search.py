@@ -177,7 +177,7 @@ class ThresholdSearch:
         _ = self._low
 
     def _retime(self) -> Search:
-        """Take the delay again if its step was too near the threshold or met a faster protection."""
+        """Take the delay again if its step was too small, or met a faster protection."""
         plan, finding = self._plan, self.finding
         if not (finding.hit and finding.timed):
             return

@@ -9,7 +9,8 @@ from tripbench.bench.rig import Estimate, Rig
 from tripbench.bench.script import Mark
 from tripbench.parts.target import Protection, Window
 from tripbench.procedures.levels import Knowledge, LevelChooser
-from tripbench.procedures.probe import BoardError, Outcome, Probe, run_probe, verify_readback
+from tripbench.procedures.probe import BoardError, Outcome, Probe, verify_readback
+from tripbench.procedures.prober import run_probe
 from tripbench.record import Evidence, Measurement, Verdict
 from tripbench.verdicts import judge
 
@@ -17,6 +18,8 @@ _SOFT_STEPS, _SOFT_S = 32, 0.02
 _DRAIN_S = 0.2
 _START_S = 0.3
 _CHARGER_V = -0.2
+_RELEASE_PATIENCE = 10
+_GRAVITY: dict[Verdict, int] = {"inconclusive": 1, "fail": 2}
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Session:
         """For each protection and cell, a level that was seen to trip it."""
         self.bounces: list[tuple[str, Evidence | None]] = []
         self._on_result = on_result
+        self._stuck: set[str] = set()
 
     def report(
         self,
@@ -58,11 +62,7 @@ class Session:
         note: str = "",
         evidence: Evidence | None = None,
     ) -> None:
-        """Judge a value, or record a verdict that has none. A later report never clears a failure."""
-        earlier = self.results.get(item.key)
-        if earlier and earlier.verdict in ("fail", "inconclusive"):
-            if earlier.verdict == "fail" or result != "fail":
-                return
+        """Judge a value, or record a bare verdict. A later report never clears a failure."""
         window = item.window
         value = uncertainty = None
         if isinstance(result, Estimate):
@@ -70,9 +70,12 @@ class Session:
             if judge(*result, None, None) == "info":
                 value, uncertainty = result
             else:
-                note = "the reading is beyond the meter's range"
+                note = "the reading is beyond the meter's range, or is not a number"
         else:
             verdict = result
+        earlier = self.results.get(item.key)
+        if earlier and _GRAVITY.get(earlier.verdict, -1) >= _GRAVITY.get(verdict, 0):
+            return
         self.results[item.key] = Measurement(
             symbol=window.symbol,
             cell=item.cell,
@@ -221,7 +224,12 @@ class Session:
             if levels["vm"]:
                 self.go(levels, timeout_s)
             levels = gentle
-        return self.await_outputs(levels, protection.outputs, on, timeout_s, base) is not None
+        if protection.name not in self._stuck:  # a slow release is a value to measure, not a hang
+            timeout_s *= _RELEASE_PATIENCE
+        if self.await_outputs(levels, protection.outputs, on, timeout_s, base) is None:
+            self._stuck.add(protection.name)
+            return False
+        return True
 
     def recover(self, name: str, protection: Protection | None = None) -> None:
         """Bring every switch back on, by a power cycle if need be, so that no failure cascades."""

@@ -1,5 +1,6 @@
 """The first and the last verdicts of every run."""
 
+from tripbench.bench.hookup import RELAY_S
 from tripbench.bench.pins import PinsHookup
 from tripbench.procedures.probe import BoardError
 from tripbench.procedures.session import Session, check
@@ -17,7 +18,8 @@ def start(session: Session) -> None:
         woken = session.power_up()
         _check_gate_drive(session)
     except BoardError as error:
-        absent = "" if _draws_current(session) else "; nothing draws current: is a board connected?"
+        dead = session.hookup.lifeless(session.rig, session.levels) and not _draws_current(session)
+        absent = "; nothing draws current: is a board connected?" if dead else ""
         session.report(STARTS, "fail", f"{error}{absent}")
         raise BoardError("the board did not start") from error
     session.report(STARTS, "pass", "it started locked, and a charger woke it" if woken else "")
@@ -40,11 +42,14 @@ def _check_gate_drive(session: Session) -> None:
 
 
 def _draws_current(session: Session) -> bool:
+    if "cell1_fine" not in session.rig.fixture.meters:
+        return True
     script = session.rig.script()
     script.switch({"fine": True})
     script.sleep(0.01)
     script.sample("cell1_fine")
     script.switch({"fine": False})
+    script.sleep(RELAY_S)
     drawn = session.rig.run(script).sample("cell1_fine")
     return drawn.value > _PRESENT_A + min(drawn.uncertainty, 1e-6)
 

@@ -17,7 +17,7 @@ _SHORTEST_STAIR_S = 12e-6
 
 
 def tiers(hookup: Hookup, protection: Protection) -> tuple[list[Protection], list[Protection]]:
-    """The protections that open the same outputs at a lower and at a higher level, nearest first."""
+    """The protections on the same outputs at a lower and at a higher level, nearest first."""
     trip = protection.trip
 
     def distance(other: Protection) -> float:
@@ -88,6 +88,8 @@ def make_strategy(session: Session, move: Transition, protection: Protection | N
     patience_s = [times * longest_s for times in (_PULSED_PATIENCE if pulsed else _PATIENCE)]
     if not pulsed:
         patience_s[-1] = max(patience_s[-1], _LEAST_LAST_WAIT_S)
+    if faster_ratio:  # further out a faster protection answers, so a slow one must be awaited here
+        patience_s = [patience_s[-1]] * len(patience_s)
     stair_s = max(10 * hookup.taus_s(move.key, source)[1], _SHORTEST_STAIR_S)
     return Strategy(
         inner=inner,

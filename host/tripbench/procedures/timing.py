@@ -1,4 +1,4 @@
-"""From a counted delay to the device's own: what the fixture and the board's filter add is taken off."""
+"""From a counted delay to the device's own, less what the fixture and the board's filter add."""
 
 import math
 

@@ -135,7 +135,7 @@ class Generic(Model):
         if self._unlock.run(at) and self._load_lock:
             self._load_lock = False
             at.changed = True
-        return tap_open
+        return tap_open and self._detects_open_wire
 
     def _is_on(self, output: Output) -> bool | None:
         """None if it floats."""

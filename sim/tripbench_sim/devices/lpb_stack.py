@@ -130,8 +130,8 @@ class Lpb3044(Model):
         tap_open = self.cells.tap_open(at)
         if self._open_wire.watch(at, [tap_open and self._detects_open_wire]):
             self._load_lock |= self._open_wire.release(at, True)
-        # The cells on either side of an open tap read nonsense, which must not trip anything else.
-        valid = not tap_open
+        # The cells on either side of an open tap read nonsense, which only the detector discounts.
+        valid = not (tap_open and self._detects_open_wire)
 
         if self._overcharge.watch(at, self._v_oc.above(at), valid):
             self._overcharge.release(at, all(self._v_ocr.below(at)), not charger)

@@ -204,7 +204,8 @@ def test_faults(rig, part):
     assert rig(part, "dead-cell@3").set(cell3=4.4).falls("CO") == inf
     assert rig(part, "dead-cell@3").set(cell4=4.4).falls("CO") == 1
     assert rig(part, "balance-stuck@2").response.bleeding == {2}
-    assert rig(part, "no-open-wire").set(cell1=-0.2, cell2=7.2).falls("DO") == inf
+    # With no detector the open tap is a flat cell, and DO falls only after t_OD.
+    assert rig(part, "no-open-wire").set(cell1=-0.2, cell2=7.2).falls("DO") == 1.0
     assert rig(part, "no-sleep", vm=1).set(cells=2).falls("CO", 60) == inf
     assert rig(part, "ignores-charger").set(cell1=2).wait(2).set(cell1=2.8).rises("DO") == inf
     assert rig(part, "no-load-lock", vm=5).set(sense=0.3).wait(1).set(sense=0).rises("DO") == 0.08
