@@ -1,6 +1,7 @@
 """A fixture's measured errors, as they are stored."""
 
 import datetime
+import hashlib
 import os
 from pathlib import Path
 from typing import Literal
@@ -10,6 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from tripbench.errors import InputError
 from tripbench.files import write_text
 from tripbench.textfile import read_text
+from tripbench_boards.fixture import Fixture
+
+VALID_DAYS = 365
 
 
 class _Strict(BaseModel):
@@ -23,6 +27,10 @@ class Correction(_Strict):
     offset: float
     gain_uncertainty: float = Field(ge=0)
     offset_uncertainty: float = Field(ge=0)
+    date: datetime.date | None = None
+    """When it was measured, if not on the calibration's own date."""
+    reference: str = ""
+    """What it was measured against."""
 
 
 class Calibration(_Strict):
@@ -30,22 +38,41 @@ class Calibration(_Strict):
 
     format: Literal[1] = 1
     fixture: str
+    design: str | None = None
+    """A digest of the scaling in the fixture's description."""
     simulated: bool = False
     date: datetime.date
+    valid_days: int = Field(default=VALID_DAYS, ge=1, le=36500)
     sources: dict[str, Correction]
     meters: dict[str, Correction]
     clock_error: float = Field(gt=-0.01, lt=0.01)
     """How much faster than nominal the clock runs, as a fraction."""
     clock_uncertainty: float = Field(ge=0)
+    clock_date: datetime.date | None = None
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":
         try:
             return cls.model_validate_json(read_text(Path(path)))
         except ValidationError as error:
-            first = error.errors()[0]
-            place = ".".join(map(str, first["loc"])) or "not a calibration file"
-            raise InputError(f"{path}: {place}: {first['msg']}") from None
+            errors = error.errors()
+            if any(found["loc"] == ("format",) for found in errors):
+                raise InputError(f"{path}: format: it needs a newer tripbench") from None
+            place = ".".join(map(str, errors[0]["loc"])) or "not a calibration file"
+            raise InputError(f"{path}: {place}: {errors[0]['msg']}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_text(Path(path), self.model_dump_json(indent=2) + "\n")
+
+
+def today() -> datetime.date:
+    return datetime.datetime.now(datetime.UTC).date()
+
+
+def design_digest(fixture: Fixture) -> str:
+    """A correction means nothing once its channel has another converter or another span."""
+    rows = [
+        sorted((name, c.index, c.unit, float(c.low), float(c.high)) for name, c in group.items())
+        for group in (fixture.sources, fixture.meters)
+    ]
+    return hashlib.sha256(repr(rows).encode()).hexdigest()[:16]

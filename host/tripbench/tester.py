@@ -1,16 +1,21 @@
 """The Python interface to a tester, real or simulated."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from types import TracebackType
 from typing import Self
 
 import serial
 
 from tripbench.bench.rig import Rig
-from tripbench.calibration import Calibration
+from tripbench.calibrating import store, validity
+from tripbench.calibration import Calibration, today
+from tripbench.capability import within_reach
 from tripbench.driver.core import CoreDriver
 from tripbench.errors import InputError
+from tripbench.health.contact import ContactCheck
 from tripbench.parts.loader import load
 from tripbench.parts.target import Target
 from tripbench.planning import choose_plan, hook_up
@@ -22,7 +27,9 @@ from tripbench.runner import Context, Runner
 from tripbench_boards.fixture import REFERENCE, Fixture
 
 LONGEST_SERIAL = 64
-_UNCALIBRATED = "The fixture has no calibration, so uncertainties are its converters' worst cases."
+_UNCALIBRATED_STAGE = (
+    "The power stage has no calibration, so currents are only as good as its parts."
+)
 
 
 def check_serial(text: str) -> str:
@@ -36,10 +43,18 @@ def check_serial(text: str) -> str:
     return serial_number
 
 
+@contextmanager
+def open_rig(port: str | serial.SerialBase, fixture: Fixture) -> Iterator[Rig]:
+    """A rig on the nominal scales, whatever calibration is stored."""
+    with open_port(port) if isinstance(port, str) else port as opened:
+        yield Rig(CoreDriver(opened), fixture, None)
+
+
 class Tester:
     """A tester on a port's name or an open pyserial port. Closing it closes the port.
 
-    It raises TesterError if no tester with matching gateware answers there.
+    With no `calibration` it takes the one stored for `fixture_id`, which is by default the port's
+    USB serial number. It raises TesterError if no tester with matching gateware answers there.
     """
 
     __test__ = False  # pytest would collect it by its name
@@ -50,14 +65,18 @@ class Tester:
         *,
         calibration: Calibration | None = None,
         fixture: Fixture = REFERENCE,
+        fixture_id: str | None = None,
     ) -> None:
         self._port = open_port(port) if isinstance(port, str) else port
-        self._calibration = calibration
         self._fixture = fixture
         try:
             self._core = CoreDriver(self._port)
-            if calibration and calibration.simulated and not self._core.simulated:
-                raise InputError("a simulated fixture's calibration does not fit a real tester")
+            self._fixture_id = store.identify(str(self._port.port), fixture_id)
+            if calibration is None and self._fixture_id:
+                calibration = store.find(self._fixture_id, self.simulated)
+            if calibration:
+                validity.check_fits(calibration, fixture, self._fixture_id, self.simulated)
+            self._calibration = calibration
         except BaseException:
             self.close()
             raise
@@ -85,22 +104,34 @@ class Tester:
         context = self._context(plan, serial)
         rig = self._rig()
         target = target if isinstance(target, Target) else load(target)
-        hookup = hook_up(target, self._fixture, rig.scales)
+        hookup = hook_up(within_reach(target, self._fixture), self._fixture, rig.scales)
         steps = choose_plan(hookup, plan, only, procedures)
-        return Runner(rig, hookup, steps, progress).run(context)
+        if target.charging:
+            return Runner(rig, hookup, steps, progress).run(context)
+        stage_unknown = self._calibration and "current" not in self._calibration.sources
+        if stage_unknown and target.board.hookup == "terminals":
+            context = replace(context, notes=(*context.notes, _UNCALIBRATED_STAGE))
+        check = ContactCheck(hookup, steps)
+        return Runner(rig, hookup, check.plan, progress, check).run(context)
+
+    def _in_force(self) -> tuple[Calibration | None, list[str]]:
+        """Worked out for each run, because a station may stay open past the expiry."""
+        if self._calibration is None:
+            return None, [validity.absence_note(self._fixture_id)]
+        return validity.in_force(self._calibration, self._fixture, today())
 
     def _rig(self) -> Rig:
         """A rig for one run. Making it moves no output."""
-        return Rig(self._core, self._fixture, self._calibration)
+        return Rig(self._core, self._fixture, self._in_force()[0])
 
     def _context(self, plan: str, serial: str | None) -> Context:
-        calibration = self._calibration
+        calibration, notes = self._in_force()
         return Context(
             plan=plan,
             serial=None if serial is None else check_serial(serial),
             simulated=self.simulated,
             calibration=f"{calibration.fixture}, {calibration.date}" if calibration else None,
-            notes=() if calibration else (_UNCALIBRATED,),
+            notes=tuple(notes),
         )
 
     def close(self) -> None:

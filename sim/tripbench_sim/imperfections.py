@@ -3,18 +3,14 @@
 import math
 import random
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
-from tripbench.calibration import Calibration, Correction
 from tripbench_boards.fixture import FULL_SCALE, Channel, Fixture
 
 _MASK = (1 << 64) - 1
-# What a calibration against a 6.5-digit meter leaves: its gain error, and one code.
-_RESIDUAL_GAIN = {"V": 60e-6, "ohm": 200e-6, "A": 1e-3}
 
 
 def noise(key: int, tick: int) -> float:
-    """A triangular spread within ±1 that depends on its arguments alone, so skipping cannot move it."""
+    """A triangular spread within ±1, from its arguments alone so that skipping cannot move it."""
     x = (key + tick * 0x9E3779B97F4A7C15) & _MASK
     x = (x ^ x >> 31) * 0xBF58476D1CE4E5B9 & _MASK
     x = (x ^ x >> 29) * 0x94D049BB133111EB & _MASK
@@ -46,13 +42,19 @@ class RealChannel:
         code = ((value - self.offset) / (1 + self.gain) - self.channel.low) / self.channel.lsb
         return code + self._wander(code, tick)
 
+    def mean(self, value: float, tick: int, conversions: int) -> float:
+        """The nominal value that the mean of many conversions gives, from one draw of noise."""
+        quieter = self.channel.noise_codes * noise(self.key, tick) * (1 - conversions**-0.5)
+        return self.channel.low + (self.convert(value, tick) - quieter) * self.channel.lsb
+
 
 class RealFixture:
     """Every error drawn from a seed: anywhere inside its bound, or with `worst` right on it."""
 
     def __init__(self, fixture: Fixture, seed: int, worst: bool = False) -> None:
         self.description = fixture
-        self._seed = seed
+        self.seed, self.worst = seed, worst
+        self.fixture_id = f"simulated{' worst case' * worst}, seed {seed}"
         draws = random.Random(f"fixture {seed}")
 
         def within(bound: float) -> float:
@@ -73,26 +75,3 @@ class RealFixture:
         self.meters = {name: real(channel) for name, channel in fixture.meters.items()}
         self.clock_error = within(fixture.clock_error)
         self.leakage_a = within(fixture.leakage_a)
-
-    def calibration(self) -> Calibration:
-        """The calibration that this fixture would get from a good meter, errors and all."""
-        draws = random.Random(f"calibration {self._seed}")
-
-        def correction(real: RealChannel) -> Correction:
-            gain_bound, offset_bound = _RESIDUAL_GAIN[real.channel.unit], real.channel.lsb
-            return Correction(
-                gain=real.gain + draws.uniform(-1, 1) * gain_bound,
-                offset=real.offset + draws.uniform(-1, 1) * offset_bound,
-                gain_uncertainty=gain_bound,
-                offset_uncertainty=offset_bound,
-            )
-
-        return Calibration(
-            fixture=f"simulated, seed {self._seed}",
-            simulated=True,
-            date=datetime.now(UTC).date(),
-            sources={name: correction(real) for name, real in self.sources.items()},
-            meters={name: correction(real) for name, real in self.meters.items()},
-            clock_error=0.0,
-            clock_uncertainty=self.description.clock_error,
-        )

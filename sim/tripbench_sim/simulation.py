@@ -9,14 +9,22 @@ from tripbench.parts.loader import load
 from tripbench.parts.target import Target
 from tripbench.tester import Tester
 from tripbench_boards.catalogue import BOARDS
-from tripbench_boards.fixture import REFERENCE
+from tripbench_boards.fixture import REFERENCE, Fixture
+from tripbench_gateware.config import CoreConfig
 from tripbench_sim.device import DeviceFactory
 from tripbench_sim.devices import make_device
 from tripbench_sim.imperfections import RealFixture
 from tripbench_sim.machine import Machine
 from tripbench_sim.pin_faults import PIN_FAULTS, FaultyPins
 from tripbench_sim.port import SimulatedPort
+from tripbench_sim.quick_calibration import quick_calibration
 from tripbench_sim.settings import make_specimen
+
+
+def core_config(fpga: str) -> CoreConfig:
+    if fpga not in BOARDS:
+        raise InputError(f"unknown FPGA board {fpga!r}: choose {' or '.join(BOARDS)}")
+    return BOARDS[fpga].core
 
 
 class Simulation:
@@ -36,23 +44,21 @@ class Simulation:
         skip: bool = True,
         fpga: str = "icebreaker",
         device: DeviceFactory | None = None,
+        fixture: Fixture = REFERENCE,
     ) -> None:
-        if fpga not in BOARDS:
-            raise InputError(f"unknown FPGA board {fpga!r}: choose {' or '.join(BOARDS)}")
+        config = core_config(fpga)
         self.target = target if isinstance(target, Target) else load(target)
         settings = [f"{name}={value}" for name, value in (values or {}).items()]
-        specimen = make_specimen(self.target, REFERENCE, settings, faults)
+        specimen = make_specimen(self.target, fixture, settings, faults)
         model = (device or make_device)(specimen)
         if any(fault.name in PIN_FAULTS for fault in specimen.faults):
             model = FaultyPins(model, specimen)
-        self._real = RealFixture(REFERENCE, seed)
-        self._machine = Machine(
-            BOARDS[fpga].core, self._real, specimen, model, seed=seed, skip=skip
-        )
+        self._real = RealFixture(fixture, seed)
+        self._machine = Machine(config, self._real, specimen, model, seed=seed, skip=skip)
 
     def calibration(self) -> Calibration:
-        """What a calibration of this fixture would find, with a good meter's errors."""
-        return self._real.calibration()
+        """What `tripbench calibrate --sim` finds on this fixture, worked out without the core."""
+        return quick_calibration(self._real)
 
     def port(self) -> SimulatedPort:
         """An open pyserial port to the core's UART."""
@@ -60,4 +66,9 @@ class Simulation:
 
     def tester(self) -> Tester:
         """A calibrated tester on this simulation's port."""
-        return Tester(self.port(), calibration=self.calibration())
+        return Tester(
+            self.port(),
+            calibration=self.calibration(),
+            fixture=self._real.description,
+            fixture_id=self._real.fixture_id,
+        )

@@ -13,12 +13,16 @@ from tripbench.errors import InputError
 from tripbench.files import check_writable
 
 if TYPE_CHECKING:
+    import serial
     from rich.console import Console
 
+    from tripbench.calibration import Calibration
     from tripbench.parts.target import Target
     from tripbench.record import Record
     from tripbench.tester import Tester
+    from tripbench_boards.fixture import Fixture
     from tripbench_sim import Simulation
+    from tripbench_sim.imperfections import RealFixture
 
 EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3, "error": 4, "aborted": 130}
 
@@ -38,7 +42,9 @@ Options = Annotated[
 Sim = Annotated[bool, typer.Option("--sim", help="Use a simulated tester and device.")]
 Port = Annotated[str | None, typer.Option("--port", metavar="PORT", help="The tester's port.")]
 CalibrationFile = Annotated[Path | None, _file("--calibration", "The fixture's calibration.")]
-FixtureFile = Annotated[Path | None, _file("--fixture", "A description of your own fixture.")]
+FixtureFile = Annotated[
+    Path | None, _file("--fixture", "reference (default), starter, or a description of your own.")
+]
 FixtureId = Annotated[
     str | None,
     typer.Option(
@@ -96,6 +102,30 @@ def load_target(name: str, options: Iterable[str] | None) -> Target:
     return load(name, pairs("--option", options))
 
 
+def listed(texts: Iterable[str] | None) -> list[str] | None:
+    """The names from a flag that may be repeated, or hold several with commas between."""
+    return [name for text in texts for name in text.split(",") if name.strip()] if texts else None
+
+
+def load_fixture(path: Path | None) -> Fixture:
+    from tripbench.textfile import read_text
+    from tripbench_boards import fixture_file
+
+    name = str(path or "reference")
+    try:
+        if name.lower() in fixture_file.SHIPPED:
+            return fixture_file.load_fixture(name)
+        return fixture_file.load_fixture(name, read_text(name, fixture_file.MAX_BYTES))
+    except fixture_file.FixtureError as error:
+        raise InputError(str(error)) from None
+
+
+def load_calibration(path: Path | None) -> Calibration | None:
+    from tripbench.calibration import Calibration
+
+    return Calibration.load(path) if path else None
+
+
 @dataclass(frozen=True)
 class SimFlags:
     values: list[str] | None = None
@@ -104,7 +134,7 @@ class SimFlags:
     no_skip: bool = False
     fpga: str | None = None
 
-    def simulation(self, target: Target) -> Simulation:
+    def simulation(self, target: Target, fixture: Fixture | None = None) -> Simulation:
         from tripbench_sim import Simulation
 
         return Simulation(
@@ -114,6 +144,7 @@ class SimFlags:
             seed=self.seed or 0,
             skip=not self.no_skip,
             fpga=self.fpga or "icebreaker",
+            fixture=fixture or load_fixture(None),
         )
 
 
@@ -133,17 +164,35 @@ def open_tester(
     fixture: Path | None = None,
     fixture_id: str | None = None,
 ) -> Tester:
-    from tripbench.calibration import Calibration
     from tripbench.tester import Tester
 
     check_choice(sim, port, flags)
-    given = Calibration.load(calibration) if calibration else None
+    described = load_fixture(fixture)
     if port is None:
-        simulation = flags.simulation(target)
-        return Tester(simulation.port(), calibration=given or simulation.calibration())
-    if port.lower().startswith("sim://"):
+        simulation = flags.simulation(target, described)
+        return simulated_tester(simulation.port(), simulation._real, calibration, fixture_id)
+    given = load_calibration(calibration)
+    return Tester(any_port(port), calibration=given, fixture=described, fixture_id=fixture_id)
+
+
+def any_port(name: str | None) -> str:
+    """The name, once pyserial knows its kind."""
+    if name and name.lower().startswith("sim://"):
         import tripbench_sim  # noqa: F401 - it registers the URL with pyserial
-    return Tester(port, calibration=given)
+    return name or ""
+
+
+def simulated_tester(
+    port: serial.SerialBase, real: RealFixture, calibration: Path | None, fixture_id: str | None
+) -> Tester:
+    """A simulated fixture comes calibrated, unless a file or a stored calibration is named."""
+    from tripbench.tester import Tester
+    from tripbench_sim.quick_calibration import quick_calibration
+
+    given = load_calibration(calibration)
+    if fixture_id is None:
+        given, fixture_id = given or quick_calibration(real), real.fixture_id
+    return Tester(port, calibration=given, fixture=real.description, fixture_id=fixture_id)
 
 
 def check_outputs(*paths: Path | None, inputs: Iterable[Path | str | None] = ()) -> None:

@@ -16,6 +16,7 @@ def sim(
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write this fixture's calibration here.")
     ] = None,
+    fixture: c.FixtureFile = None,
     sim_set: c.SimSet = None,
     sim_fault: c.SimFault = None,
     sim_seed: c.SimSeed = None,
@@ -26,8 +27,9 @@ def sim(
     from tripbench_sim.terminal_server import serve
 
     loaded = c.load_target(target, option)
-    simulation = c.SimFlags(sim_set, sim_fault, sim_seed, sim_no_skip, sim_fpga).simulation(loaded)
-    c.check_outputs(calibration, inputs=(target,))
+    flags = c.SimFlags(sim_set, sim_fault, sim_seed, sim_no_skip, sim_fpga)
+    simulation = flags.simulation(loaded, c.load_fixture(fixture))
+    c.check_outputs(calibration, inputs=(target, fixture))
     if calibration:
         simulation.calibration().save(calibration)
 

@@ -7,6 +7,12 @@ from tripbench.calibration import Calibration, Correction
 from tripbench_boards.fixture import FULL_SCALE, Channel, Fixture
 
 
+def noise_codes(channel: Channel, conversions: int) -> float:
+    """The bound on the noise of a mean."""
+    # Two bounds over the root of n is five standard deviations of a triangular spread.
+    return channel.noise_codes * min(1.0, 2 / math.sqrt(conversions))
+
+
 @dataclass(frozen=True)
 class Scale:
     """Uncertainties are bounds, and bounds add."""
@@ -30,20 +36,17 @@ class Scale:
         """The nearest code that there is."""
         return min(max(round((value - self.value(0)) / self.lsb), 0), FULL_SCALE - 1)
 
-    def _noise_codes(self, conversions: int) -> float:
-        # Two bounds over the root of n is five standard deviations of a triangular spread.
-        return self.channel.noise_codes * min(1.0, 2 / math.sqrt(conversions))
-
     def uncertainty(self, value: float, conversions: int = 1) -> float:
-        codes = self.channel.inl_codes + self._noise_codes(conversions)
+        codes = self.channel.inl_codes + noise_codes(self.channel, conversions)
         gain, offset = self.correction.gain_uncertainty, self.correction.offset_uncertainty
         return abs(value) * gain + offset + codes * self.lsb
 
     def difference_uncertainty(self, difference: float, conversions: int = 1) -> float:
-        """Between two values on this channel. The offset cancels, and over a short span most INL."""
+        """Between two of its values. The offset cancels, and over a short span most INL."""
         span_codes = abs(difference) / self.lsb
         bent = self.channel.inl_codes * min(2.0, 0.25 + 8 * span_codes / FULL_SCALE)
-        codes = bent + math.sqrt(2) * self._noise_codes(conversions) + 0.5 / math.sqrt(conversions)
+        noise = math.sqrt(2) * noise_codes(self.channel, conversions)
+        codes = bent + noise + 0.5 / math.sqrt(conversions)
         return abs(difference) * self.correction.gain_uncertainty + codes * self.lsb
 
 

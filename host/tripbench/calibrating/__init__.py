@@ -1,0 +1,1 @@
+"""Measuring a fixture against a meter, and keeping the result."""

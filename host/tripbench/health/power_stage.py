@@ -1,0 +1,79 @@
+"""Checks of what the terminals hook-up judges by: the flow comparator and the power stage."""
+
+from collections.abc import Callable
+
+from tripbench.bench.hookup import Hookup
+from tripbench.bench.terminals import TerminalsHookup
+from tripbench.health import wires
+from tripbench.health.survey import Finding, Survey
+from tripbench.procedures.plan import Plan
+from tripbench.procedures.session import Session
+from tripbench.units import show
+
+CHECK_S = 0.3
+_EARLIER_REST_S = 0.26
+"""The interlock may still hold the rest of an earlier pulse, even one of the run before."""
+_PULSE_S, _REST_S, _RISE_S = 3e-3, 0.01, 250e-6
+_MOST_A = 1.0
+_COMPLIANCE_V = 0.2
+"""So low that a current source which is stuck at its end cannot harm the board."""
+
+
+def is_used(hookup: Hookup, plan: Plan) -> bool:
+    return isinstance(hookup, TerminalsHookup) and any(
+        (step.trips and step.trips.trip.quantity == "current")
+        or any(item.window.unit == "ohm" for item in step.items)
+        for step in plan.steps
+    )
+
+
+def compare_flow(survey: Survey) -> Callable[[], bool]:
+    """The comparator must agree with its meter. The result says if VM pushes current in."""
+    fixture = survey.fixture
+    before, flows, after = survey.read("vm_current"), survey.look("flow"), survey.read("vm_current")
+    level_a = fixture.probe_limit_a / 2
+    channels = ("input flow", "meter vm_current")
+
+    def judge() -> Finding | None:
+        least, most = sorted((abs(before()), abs(after())))
+        if not (most < 0.8 * level_a if flows() else least > 1.2 * level_a):
+            return None
+        suspects = [wires.comparator(fixture, "flow"), wires.meter(fixture, "vm_current")]
+        return Finding(
+            channels,
+            f"vm_current reads {show(after(), 'A', 3)}, but its comparator says that "
+            f"{'current' if flows() else 'nothing'} flows: "
+            + wires.advice([*suspects, wires.terminal("flow")]),
+        )
+
+    survey.judge(judge)
+    return lambda: after() > level_a
+
+
+def findings(session: Session) -> list[Finding]:
+    """One pulse, at no more than half of the lowest current that may trip the board."""
+    rig, hookup = session.rig, session.hookup
+    trips = [p.trip for p in hookup.protections if p.trip.quantity == "current" and p.trip.above]
+    amps = hookup.clip("current", min([_MOST_A, *(t.level.low / 2 for t in trips)]), 0.0)
+    if amps <= 0:
+        return []
+    rig.limit_pulses(0, amps, _PULSE_S, _REST_S)
+    survey = Survey(rig)
+    script = survey.script
+    survey.set({"compliance": _COMPLIANCE_V, "current": amps}, _EARLIER_REST_S)
+    script.switch({"power": True})
+    script.sleep(_RISE_S)
+    volts = survey.read("vm")
+    slack_v = survey.doubt("compliance") + rig.scales.meters["vm"].uncertainty(_COMPLIANCE_V)
+    survey.expect(
+        "current",
+        script.level("current"),
+        survey.doubt("current"),
+        ["current", "compliance"],
+        unless=lambda: abs(volts() - _COMPLIANCE_V) < 2 * slack_v,  # the board does not carry it
+    )
+    survey.compare("power", "power_level", "current", (amps / 2, 2 * amps))
+    script.switch({"power": False})
+    script.set("current", 0.0)
+    script.sleep(2 * _REST_S)
+    return survey.run()
