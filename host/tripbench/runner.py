@@ -8,11 +8,14 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Protocol
 
+from tripbench.bench.charger import ChargerHookup
 from tripbench.bench.hookup import Hookup
 from tripbench.bench.rig import Rig
 from tripbench.errors import TesterError
 from tripbench.parts.target import Target
 from tripbench.procedures import startup
+from tripbench.procedures.charger import startup as charger_startup
+from tripbench.procedures.charger.session import ChargerSession
 from tripbench.procedures.plan import Plan
 from tripbench.procedures.probe import BoardError
 from tripbench.procedures.session import Session
@@ -54,7 +57,14 @@ class Runner:
         checks: ContactChecks | None = None,
     ) -> None:
         self._rig, self._plan, self._progress, self._checks = rig, plan, progress, checks
-        self._session = Session(rig, hookup, self._tell)
+        self._session: Session
+        if isinstance(hookup, ChargerHookup):
+            self._session, self._starts = (
+                ChargerSession(rig, hookup, self._tell),
+                charger_startup.STARTS,
+            )
+        else:
+            self._session, self._starts = Session(rig, hookup, self._tell), startup.STARTS
         self._step_name = "start-up"
         self._step_began_s = self._step_estimate_s = 0.0
         self._later_s = plan.estimate_s
@@ -86,19 +96,23 @@ class Runner:
 
     def _test(self) -> None:
         session = self._session
-        self._tell()
+        self._tell()  # before any output moves, so that a watcher can warn of a plan of hours
         session.hookup.attach(self._rig)
         if self._checks:
             self._checks.before(session)
         try:
-            startup.start(session)
+            if isinstance(session, ChargerSession):
+                charger_startup.start(session)
+            else:
+                startup.start(session)
             for step in self._plan.steps:
                 self._run_step(step)
-            startup.conclude(session)
+            if not isinstance(session, ChargerSession):
+                startup.conclude(session)
         except BoardError as error:
             self._not_reached = str(error)
-            if session.results[startup.STARTS.key].verdict == "pass":
-                session.report(startup.STARTS, "fail", f"after the {self._step_name} test, {error}")
+            if session.results[self._starts.key].verdict == "pass":
+                session.report(self._starts, "fail", f"after the {self._step_name} test, {error}")
         if self._checks:
             self._checks.after(session)
         session.power_down()
@@ -126,7 +140,7 @@ class Runner:
 
     def _record(self, started: datetime, verdict: RunVerdict | None, context: Context) -> Record:
         session, target = self._session, self._session.target
-        planned = [startup.STARTS, *(item for step in self._plan.steps for item in step.items)]
+        planned = [self._starts, *(item for step in self._plan.steps for item in step.items)]
         order = {item.key: index for index, item in enumerate(planned)}
         results = sorted(session.results.items(), key=lambda pair: order.get(pair[0], len(order)))
         measurements = tuple(measurement for _, measurement in results)
@@ -136,7 +150,8 @@ class Runner:
             not_tested[item.window.symbol] = f"Not finished: {self._not_reached}."
 
         message = self._not_reached
-        notes = list(context.notes)
+        charged = session if isinstance(session, ChargerSession) else None
+        notes = [*context.notes, *(charged.notes if charged else ())]
         if verdict is None:
             verdicts = [measurement.verdict for measurement in measurements]
             verdict = overall([*verdicts, "inconclusive"] if unfinished else verdicts)
@@ -162,6 +177,7 @@ class Runner:
             calibration=context.calibration,
             measurements=measurements,
             not_tested=tuple(NotTested(symbol=s, reason=why) for s, why in not_tested.items()),
+            phases=tuple(charged.phases if charged else ()),
             trace=self._rig.trace,
         )
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from tripbench.errors import TesterError
+from tripbench_sim.charger_circuit import ChargerCircuit
 from tripbench_sim.circuit import Circuit
 from tripbench_sim.device import Device, Specimen
 from tripbench_sim.imperfections import RealFixture
@@ -13,7 +14,9 @@ _SUPPLY_STEP_V = 5e-3
 _FIXED_GATE_LEVEL_V = 1.0
 _STORM_EVENTS, _STORM_S = 5000, 0.02
 _COMPARATOR_LEVELS = ("gate_level", "step_level", "power_level")
-_METERED_AT = {"vm_fine": "vm"} | {f"cell{n}_fine": f"cell{n}_current" for n in range(1, 11)}
+_METERED_AT = {"vm_fine": "vm"} | {
+    f"cell{n}_{span}": f"cell{n}_current" for n in range(1, 11) for span in ("fine", "power")
+}
 
 
 class Bench:
@@ -21,7 +24,7 @@ class Bench:
 
     def __init__(self, real: RealFixture, specimen: Specimen, device: Device) -> None:
         self._real, self._device = real, device
-        self.circuit = Circuit(real, specimen)
+        self.circuit = (ChargerCircuit if specimen.target.charging else Circuit)(real, specimen)
         self._now_s = 0.0
         self._gates_follow_supply = any(output.open_drain for output in specimen.target.outputs)
         self._asked: set[Node] = set()

@@ -25,6 +25,8 @@ class Pins(Protocol):
     `cell1` to `cell10` are volts across each cell; `sense`, `vm` and `aux` are volts above the
     bottom of the stack; `ntc1` and `ntc2` are ohms; `current` is amperes, positive in discharge.
     On an open tap the cell below it sinks to -0.2 V and the cell above it gains as much.
+    A charger also has `cell1_current` and `cell2_current`, in amperes into the cell, and
+    `imbalance`: cell 1 less cell 2 with no current. Its supply is the board's own.
     """
 
     def above(self, name: str, level: float) -> bool:
@@ -46,6 +48,22 @@ class Drive(NamedTuple):
 FLOATING = Drive(0.0, math.inf)
 
 
+class Blink(NamedTuple):
+    """An LED's pick-up is at `volts` for the first half of each period from `since_s`."""
+
+    period_s: float
+    since_s: float
+    volts: float
+
+
+class Charge(NamedTuple):
+    """A charger pushes `amps` through some cells in series, or less to keep each to its limit."""
+
+    amps: float
+    limits_v: Mapping[int, float]
+    """By cell, from 1. A cell that is left out is not in the current's path."""
+
+
 @dataclass(frozen=True)
 class Response:
     """What the device does to its pins until the next step."""
@@ -60,6 +78,9 @@ class Response:
     bleeding: frozenset[int] = frozenset()
     """The cells, from 1, whose balance switch is closed."""
     wake_s: float = math.inf
+    charge: Charge | None = None
+    blinks: Mapping[str, Blink] = field(default_factory=dict)
+    """A charger's blinking LEDs, by output name. A drive of the same name overrides one."""
 
 
 class Device(Protocol):

@@ -25,6 +25,7 @@ TESTER_FAULTS = {
     "live-battery": "",
 }
 FAULTS = {**MODEL_FAULTS, **PIN_FAULTS, **TESTER_FAULTS}
+_LED_FAULTS = ("absent", "stuck-high", "stuck-low")
 
 
 def make_specimen(
@@ -49,6 +50,8 @@ def _per_cell_symbols(target: Target) -> set[str]:
     windows = [w for c in conditions if c.quantity == "cell" for w in (c.level, c.delay) if w]
     if target.balancing:
         windows.append(target.balancing.level)
+    if target.charging:
+        windows += target.charging.levels
     return {window.symbol for window in windows}
 
 
@@ -58,6 +61,9 @@ def _setting(target: Target, text: str) -> tuple[tuple[str, int | None], float]:
         units.pop(derived, None)
     if target.board.hookup == "terminals":
         units |= {"R_SHUNT": "ohm", "R_FETS": "ohm"}
+    if target.charging:
+        units = {window.symbol: window.unit for window in target.charging.windows}
+        units["R_SHUNT"] = "ohm"
     try:
         name, equals, written = text.partition("=")
         if not equals:
@@ -81,6 +87,8 @@ def _fault(target: Target, fixture: Fixture, text: str) -> Fault:
         raise InputError(f"--sim-fault {text}: unknown fault; try {', '.join(nearest)}")
     if name == "bypass" and target.board.hookup != "terminals":
         raise InputError(f"--sim-fault {text}: only the terminals hook-up has FETs to bypass")
+    if target.charging and name in PIN_FAULTS and name not in _LED_FAULTS:
+        raise InputError(f"--sim-fault {text}: a charger has LEDs and no gates")
     places = {
         "": [""],
         "cell": [str(n) for n in range(1, target.cells + 1)],

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from tripbench.errors import InputError
+from tripbench.parts.charging import build_charging
 from tripbench.parts.conditions import Vocabulary
 from tripbench.parts.place import at
 from tripbench.parts.schema import PartFile, ProtectionSpec, ReadingSpec, Reference
 from tripbench.parts.symbols import find_symbol, rekey
 from tripbench.parts.target import (
     Balancing,
+    Charging,
     Condition,
     Measure,
     OpenWire,
@@ -39,6 +41,7 @@ class Behaviour:
     sleep: Sleep | None
     balancing: Balancing | None
     open_wire: OpenWire | None
+    charging: Charging | None
 
     def conditions(self) -> Iterator[Condition]:
         for protection in self.protections:
@@ -56,6 +59,7 @@ class Behaviour:
         windows += [w for c in self.conditions() for w in (c.level, c.delay)]
         windows.append(self.sleep.delay if self.sleep else None)
         windows.append(self.balancing.level if self.balancing else None)
+        windows += self.charging.windows if self.charging else ()
         return {window.symbol for window in windows if window and window.symbol}
 
 
@@ -72,7 +76,7 @@ class _Builder:
                 if spec.name.casefold() in map(str.casefold, [*self.specs, "sleep"]):
                     raise InputError("the name is taken")
                 self.specs[spec.name] = spec
-        if not self.specs:
+        if not self.specs and not part.charging:
             raise InputError("protections: none applies with these options, so nothing is tested")
 
     def outputs(self, names: Iterable[str]) -> tuple[str, ...]:
@@ -180,4 +184,6 @@ def build_behaviour(part: PartFile, vocabulary: Vocabulary) -> Behaviour:
         if symbol in vocabulary.windows:
             with at(f"readings.{symbol}"):
                 readings.append(builder.reading(symbol, reading, sleep is not None))
-    return Behaviour(tuple(protections), tuple(readings), sleep, balancing, open_wire)
+    with at("charging"):
+        charging = build_charging(part, vocabulary)
+    return Behaviour(tuple(protections), tuple(readings), sleep, balancing, open_wire, charging)

@@ -70,6 +70,11 @@ def check_pins(target: Target, behaviour: Behaviour) -> None:
     for pin in ("sense", "vm", "aux"):
         if (pin in pins or (pin == "aux" and target.aux_name)) and pin not in target.ratings:
             raise InputError(f"ratings.{pin}: this is required, because the tests drive that pin")
+    if charging := behaviour.charging:
+        low, high = charging.fast_from.high, min(charging.recharge.low, charging.full_error.low)
+        if not low < target.rest_cell_v < high:
+            span = f"{show(low, 'V')} and {show(high, 'V')}"
+            raise InputError(f"nominal_cell: it must be between {span}, where the charge is fast")
     if target.cells < 2 and (target.balancing or target.open_wire):
         raise InputError("balancing and open_wire need two cells or more")
     pack_v = target.rest_cell_v * target.cells
@@ -87,6 +92,8 @@ def check_pins(target: Target, behaviour: Behaviour) -> None:
 def check_hookup(target: Target, behaviour: Behaviour) -> None:
     """The hook-up can provoke every protection."""
     driven = {condition.quantity for condition in behaviour.conditions()}
+    if behaviour.charging and target.board.shunt is None:
+        raise InputError("shunt: a charger's currents need it; set shunt and shunt_tolerance")
     if target.board.hookup == "pins":
         if "current" in driven:
             raise InputError("hookup: levels in amperes need terminals; pins carry no current")

@@ -98,8 +98,6 @@ def _explain(error: ValidationError, data: dict[str, Any]) -> str:
         cause = str(context["error"])
     elif kind == "string_type" and type(given) in (int, float):
         cause = f'{given!s:.40} has no unit or quotes: write a value as in "4.25 V"'
-    elif place == "protections" and kind in ("missing", "too_short"):
-        cause = "a part needs at least one, or nothing would be tested"
     elif kind in _CAUSES:
         cause = _CAUSES[kind].format(**context)
     else:

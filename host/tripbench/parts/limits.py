@@ -34,9 +34,10 @@ def current_symbol(symbol: str) -> str:
 
 
 def sense_thresholds(behaviour: Behaviour) -> dict[str, str]:
-    """The symbol of each sense trip level, by its name in amperes."""
+    """The symbol of each sense level, by its name in amperes."""
     trips = [protection.trip for protection in behaviour.protections]
     levels = [trip.level.symbol for trip in trips if trip.quantity == "sense"]
+    levels += [w.symbol for w in behaviour.charging.senses] if behaviour.charging else []
     return {current_symbol(symbol): symbol for symbol in levels if symbol}
 
 

@@ -174,7 +174,8 @@ class _Loading:
         if (board := self.source.board) is None:
             return target
         thresholds = sense_thresholds(behaviour)
-        rows = [*target.windows, *thresholds, PATH_RESISTANCE.symbol, BALANCE_CURRENT.symbol]
+        rows = [*target.windows, *thresholds]
+        rows += [] if target.charging else [PATH_RESISTANCE.symbol, BALANCE_CURRENT.symbol]
         limits = read_limits(board, self.source.board_path, rows, target.not_tested)
         for limit in (limit for limit in limits if limit.symbol not in target.windows):
             with at(limit.place):
@@ -183,7 +184,8 @@ class _Loading:
                 if limit.symbol == BALANCE_CURRENT.symbol and not target.balancing:
                     raise InputError(f"{target.part} does not balance its cells")
         windows = apply_limits(target.windows, limits, scope, thresholds, target.sense_resistance)
-        return replace(target, windows=windows)
+        stated = {s: window for s, window in target.windows.items() if windows[s] != window}
+        return replace(target, windows=windows, stated=stated)
 
     def other_variants(self, rest_v: float) -> dict[str, dict[str, Window]]:
         others = {}

@@ -92,6 +92,17 @@ def _states(part: PartFile) -> Iterable[Sequence[str]]:
         yield _if("open wire", wire.when), text
 
 
+def _patterns(part: PartFile) -> Iterable[Sequence[str]]:
+    if part.charging is None:
+        return
+    display, steps = part.charging.display, len(part.charging.display.charging)
+    rows = [(f"charging, {n} of {steps}", p) for n, p in enumerate(display.charging, 1)]
+    for state, pattern in (*rows, ("full", display.full), ("error", display.error)):
+        period = display.error_blink if state == "error" else display.blink
+        words = {"0": "off", "1": "on", "b": f"blinks, `{period}`"}
+        yield state, *(words[sign] for sign in pattern)
+
+
 def _untested(part: PartFile) -> Iterable[Sequence[str]]:
     for symbol, cases in part.windows.items():
         for case in cases:
@@ -107,6 +118,8 @@ def _notes(part: PartFile) -> Iterable[Sequence[str]]:
     notes += [(spec.name, spec.note) for spec in part.protections]
     states = {"sleep": part.sleep, "balancing": part.balancing, "open wire": part.open_wire}
     notes += [(name, spec.note) for name, spec in states.items() if spec]
+    if charging := part.charging:
+        notes += [("charging", charging.note), ("LEDs", charging.display.note)]
     subjects: dict[str, list[str]] = {}
     for subject, note in notes:
         if note:
@@ -157,6 +170,7 @@ def part_page(part: PartFile) -> str:
         ("Name", "Trip", "Effect", "Release"),
         ((_if(p.name, p.when), _code(p.trip), _effect(p), _releases(p)) for p in part.protections),
     )
+    lines += _section("LEDs", ("State", *part.outputs), _patterns(part))
     lines += _section("Other behaviour", ("State", "Behaviour"), _states(part))
     lines += _section(
         "Ratings",

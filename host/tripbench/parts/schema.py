@@ -1,7 +1,7 @@
 """The shape of part and board files. What their values mean is checked when they are loaded."""
 
 import re
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 from pydantic import (
     BaseModel,
@@ -18,6 +18,7 @@ from tripbench.parts.symbols import find_symbol, rekey
 from tripbench.parts.target import Hookup, Measure
 
 FORMAT = 1
+_PROTECTOR_KEYS = ("protections", "sleep", "balancing", "open_wire", "readings", "aux", "senses_on")
 
 
 def _spelt(key: str, value: Any, annotation: Any) -> Any:
@@ -186,6 +187,41 @@ class OpenWireSpec(Conditional):
     note: str = ""
 
 
+_Pattern = Annotated[str, Field(pattern=r"^[01b]{1,16}$")]
+
+
+class DisplaySpec(Section):
+    """A pattern has one sign for each output, in their order: 0 off, 1 on, b blinking."""
+
+    charging: list[_Pattern] = Field(min_length=1, max_length=16, description="Emptiest first.")
+    full: _Pattern
+    error: _Pattern
+    blink: str = Field(description="The period while charging.")
+    error_blink: str = Field(description="The period in the error state.")
+    walk: str = Field(description="How long each LED is lit in turn at power-on.")
+    note: str = ""
+
+
+class ChargingSpec(Section):
+    """A charger that balances its cells. Each key but `response` names a row of the windows."""
+
+    supply: str = Field(description="The supply, which every level and sense voltage follows.")
+    plug: str = Field(description="Charging starts once the cells are above this.")
+    fast_from: str = Field(description="Pre-charge gives way to fast charge above this.")
+    regulate: str = Field(description="The constant voltage.")
+    overvoltage: str = Field(description="With a cell above this, no cell is charged.")
+    recharge: str = Field(description="A full pack is charged again below this.")
+    full_error: str = Field(description="A cell below this when total_timer ends is an error.")
+    pre_sense: str = Field(description="The voltage across the shunt in pre-charge.")
+    fast_sense: str = Field(description="The voltage across the shunt in fast charge.")
+    end_sense: str = Field(description="The voltage across the shunt at which a cell is full.")
+    pre_timer: str
+    total_timer: str
+    response: str = Field(description="How long a test waits for the board to react.")
+    display: DisplaySpec
+    note: str = ""
+
+
 class ReadingSpec(Section):
     measure: Measure
     pin: str | None = None
@@ -202,7 +238,7 @@ class ThermistorSpec(Section):
 
 
 class PartFile(Section):
-    """A protection IC: its datasheet's limits and its behaviour."""
+    """A protection IC or a charger: its datasheet's limits and its behaviour."""
 
     format: Literal[1]
     name: _Name
@@ -214,6 +250,10 @@ class PartFile(Section):
     senses_on: str | None = Field(None, description="'vm', or an option whose value may be VM.")
     fets: str | None = Field(None, description="The resistance of FETs inside the part.")
     fets_tolerance: str | None = None
+    shunt: str | None = Field(
+        None, description="The reference circuit's, for a board with no file."
+    )
+    shunt_tolerance: str | None = None
     windows_file: str | None = Field(None, description="A CSV or xlsx table of windows.")
     outputs: dict[_Symbol, OutputSpec] = Field(min_length=1)
     aux: AuxSpec | None = None
@@ -222,13 +262,29 @@ class PartFile(Section):
     options: dict[_Symbol, OptionSpec] = Field({}, max_length=100)
     rules: list[Rule] = []
     windows: dict[str, _Cases] = Field({}, max_length=500)
-    protections: list[ProtectionSpec] = Field(min_length=1, max_length=100)
+    protections: list[ProtectionSpec] = Field([], max_length=100)
+    charging: ChargingSpec | None = None
     sleep: SleepSpec | None = None
     balancing: BalancingSpec | None = None
     open_wire: OpenWireSpec | None = None
     readings: dict[str, ReadingSpec] = {}
     not_tested: dict[str, Annotated[str, Field(pattern=r"\S")]] = {}
     thermistor: ThermistorSpec | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.charging is None:
+            if not self.protections:
+                raise ValueError(
+                    "protections: a part needs at least one, or nothing would be tested"
+                )
+            if "charger" in self.hookups:
+                raise ValueError("hookups: only a part with [charging] is hooked up as a charger")
+        elif self.hookups != ["charger"]:
+            raise ValueError('hookups: a part with [charging] needs hookups = ["charger"]')
+        elif foreign := [key for key in _PROTECTOR_KEYS if getattr(self, key)]:
+            raise ValueError(f"{foreign[0]}: a part with [charging] cannot have this")
+        return self
 
 
 class Filter(Section):

@@ -40,7 +40,9 @@ def _overrides(options: Mapping[str, str], part: PartFile) -> dict[str, Given]:
 def gather_settings(source: Source, options: Mapping[str, str]) -> dict[str, Given]:
     """The part's options and the board's settings, each under its name in a board file."""
     part = source.part
-    settings = _keys(part, ("fets", "fets_tolerance"), source.part_place)
+    settings = _keys(
+        part, ("shunt", "shunt_tolerance", "fets", "fets_tolerance"), source.part_place
+    )
     if source.variant:
         settings["variant"] = Given(source.variant, source.place)
     if source.board:

@@ -20,7 +20,7 @@ UNITS: Mapping[Quantity, str] = {
     "ntc2": "degC",
 }
 
-Hookup = Literal["pins", "terminals"]
+Hookup = Literal["pins", "terminals", "charger"]
 Measure = Literal[
     "supply_current",
     "on_level",
@@ -168,6 +168,63 @@ class OpenWire:
 
 
 @dataclass(frozen=True)
+class Display:
+    """A charger's LEDs. A pattern has one sign for each output: `0` off, `1` on, `b` blinking."""
+
+    charging: tuple[str, ...]
+    """From empty to nearly full."""
+    full: str
+    error: str
+    blink: Window
+    """The period while charging."""
+    error_blink: Window
+    walk: Window
+    """How long each LED is lit in turn at power-on."""
+
+
+@dataclass(frozen=True)
+class Charging:
+    """A charger that balances its cells. Levels are one cell's; `_sense` rows are across the shunt.
+
+    It pre-charges from `plug`, charges fast from `fast_from`, holds each cell at `regulate` until
+    its current has fallen to `end_sense`, and starts again below `recharge`.
+    """
+
+    supply: Window
+    plug: Window
+    fast_from: Window
+    regulate: Window
+    overvoltage: Window
+    """With a cell above this, no cell is charged."""
+    recharge: Window
+    full_error: Window
+    """A cell below this when `total_timer` ends is an error."""
+    pre_sense: Window
+    fast_sense: Window
+    end_sense: Window
+    pre_timer: Window
+    total_timer: Window
+    response_s: float
+    """How long a test waits for the board to react."""
+    display: Display
+
+    @property
+    def levels(self) -> tuple[Window, ...]:
+        rising = self.plug, self.fast_from, self.full_error, self.recharge
+        return *rising, self.regulate, self.overvoltage
+
+    @property
+    def senses(self) -> tuple[Window, ...]:
+        return self.pre_sense, self.fast_sense, self.end_sense
+
+    @property
+    def windows(self) -> tuple[Window, ...]:
+        display = self.display
+        times = self.pre_timer, self.total_timer, display.walk, display.blink, display.error_blink
+        return self.supply, *self.levels, *self.senses, *times
+
+
+@dataclass(frozen=True)
 class Rating:
     """Absolute maximum ratings. Each bound is its constant plus its share of the pack voltage."""
 
@@ -243,6 +300,10 @@ class Target:
     """Rows that no fixture of this kind can reach, each with its physical reason."""
     variants: Mapping[str, Mapping[str, Window]] = field(default_factory=dict)
     """The windows of the family's other part numbers, to name a wrongly fitted one."""
+    charging: Charging | None = None
+    """Set for a charger, which has no protections and whose outputs are its LEDs."""
+    stated: Mapping[str, Window] = field(default_factory=dict)
+    """The datasheet's own form of each row on which the board file sets a limit."""
 
     def protection(self, name: str) -> Protection:
         return next(found for found in self.protections if found.name == name)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from tripbench.parts.charging import row_uses
 from tripbench.parts.conditions import split_conditions
 from tripbench.parts.place import at
 from tripbench.parts.schema import PartFile, ReadingSpec
@@ -39,5 +40,7 @@ def uses(part: PartFile) -> Iterator[tuple[str, str]]:
         yield part.balancing.level, "balancing: start level"
     if part.open_wire:
         yield from _conditions(part.open_wire.needs, "open wire: release")
+    if part.charging:
+        yield from row_uses(part.charging)
     for symbol, reading in part.readings.items():
         yield symbol, _reading(reading)

@@ -5,6 +5,7 @@ from importlib.metadata import entry_points
 
 from tripbench.errors import InputError
 from tripbench_sim.device import Device, DeviceFactory, Specimen
+from tripbench_sim.devices.charger import CHARGER_FAULTS, Charger
 from tripbench_sim.devices.chip import Chip
 from tripbench_sim.devices.generic import Generic
 from tripbench_sim.devices.ip3103 import Ip3103
@@ -24,6 +25,7 @@ MODEL_FAULTS: Mapping[str, str] = {
     "no-open-wire": "",
     "no-sleep": "",
     "ignores-charger": "",
+    **CHARGER_FAULTS,
 }
 """The faults that live in a model, each with what its WHERE names. Others are the bench's."""
 
@@ -40,7 +42,10 @@ _MODELS: Mapping[str | None, type[Model]] = {
 def make_device(specimen: Specimen) -> Device:
     """The device that `target.model` names. A plug-in's factory judges its faults itself."""
     name = specimen.target.model
-    if name in _MODELS:
+    if name is None and specimen.target.charging:
+        _check_faults(specimen, frozenset(CHARGER_FAULTS))
+        return Charger(specimen)
+    if name in _MODELS and not specimen.target.charging:
         _check_faults(specimen, _MODELS[name].faults(specimen.target))
         return Chip(specimen, _MODELS[name])
     plugins = {point.name: point for point in entry_points(group=_ENTRY_POINT_GROUP)}

@@ -1,0 +1,1 @@
+"""Procedures for chargers, written against the vocabulary of `parts.target.Charging`."""

@@ -1,0 +1,124 @@
+"""Holds the cells still until the charger gives up. Every time is the core's."""
+
+from dataclasses import dataclass
+
+from tripbench.bench.charger import CAREFUL, CellReadings
+from tripbench.bench.hookup import Levels
+from tripbench.bench.rig import Estimate
+from tripbench.bench.script import Mark
+from tripbench.driver.assembler import Label
+from tripbench.procedures.charger import leds
+from tripbench.procedures.charger.session import LONG_POLL_S, ChargerSession
+from tripbench.procedures.probe import BoardError
+from tripbench.record import Evidence
+from tripbench.trace import Point
+from tripbench.units import show
+from tripbench_gateware.instructions import When
+
+_STRETCH_S = 1200.0
+"""How often the terminals are brought back to their levels."""
+_STOP_LAG_S = 0.01
+"""From the board's decision until its current is under the floor and the ADC has seen that."""
+_TRIM_V = 0.4e-3
+_MOST_TRIMS = 3
+
+
+@dataclass(frozen=True)
+class Timeout:
+    stops_s: tuple[Estimate, ...]
+    """How long after its start the current stopped, each time that it did."""
+    stays_off: bool
+    waited_s: float
+    held: CellReadings
+    """The last readings with current flowing."""
+    lights: leds.Lights
+    is_error: bool
+    evidence: Evidence
+
+
+def _begin(session: ChargerSession, terminals: Levels) -> tuple[float, float]:
+    """When the battery was plugged in and when current flowed. The timer starts in between."""
+    hookup, script = session.hookup, session.restart(terminals)
+    with hookup.comparing(script) as (_, flowing):
+        script.mark(Mark.STIMULUS)
+        hookup.connect(script, powered=True, plugged=True)
+        script.wait(flowing, session.part.response_s, any_one=True)
+        script.mark(Mark.RESPONSE)
+    script.sleep(session.part.response_s)
+    marks = session.rig.run(script).marks
+    if not marks[Mark.RESPONSE].met:
+        levels = " and ".join(show(volts, "V", 4) for volts in terminals.values())
+        raise BoardError(f"it does not charge cells at {levels}")
+    return marks[Mark.STIMULUS].time_s, marks[Mark.RESPONSE].time_s
+
+
+def _trim(session: ChargerSession, terminals: Levels) -> CellReadings:
+    """Take the drop across each booster off its source."""
+    readings = session.read(session.rig.script(), CAREFUL, session.cells)
+    for _ in range(_MOST_TRIMS):
+        errors_v = {cell: volts.value - terminals[cell] for cell, volts in readings.volts.items()}
+        if not readings.charged or max(map(abs, errors_v.values())) < _TRIM_V:
+            break
+        levels = {cell: session.levels[cell] - error_v for cell, error_v in errors_v.items()}
+        readings = session.move(levels, CAREFUL, session.cells)
+    return readings
+
+
+def _await_stop(
+    session: ChargerSession, terminals: Levels, span_s: float, flowed_s: float
+) -> tuple[tuple[float, float] | None, bool]:
+    """Between which times the current stopped, if it did, and whether it then stayed off.
+
+    As it stops, the core moves the sources up to the terminals' levels. So the board sees the same
+    voltages whether it decides just before the stop or just after.
+    """
+    hookup, script, charging = session.hookup, session.rig.script(), session.levels
+    end = Label()
+    with hookup.comparing(script) as (stopped, flowing):
+        script.mark(Mark.READY)
+        script.wait(stopped, span_s)
+        script.mark(Mark.RESPONSE)
+        script.asm.jump(end, When.TIMED_OUT)
+        hookup.apply(script, terminals)
+        script.wait(flowing, session.part.response_s, any_one=True)
+        script.mark(Mark.SETTLED)
+        script.asm.jump(end, When.TIMED_OUT)
+        hookup.apply(script, charging)
+        script.asm.place(end)
+    marks = session.rig.run(script).marks
+    stop = marks[Mark.RESPONSE]
+    if not stop.met:
+        return None, False
+    stays_off = not marks[Mark.SETTLED].met
+    if stays_off:
+        session.levels = terminals
+        for cell in session.cells:
+            session.plot(f"{cell}_current", "A", Point(stop.time_s, 0.0))
+    earliest_s = flowed_s if marks[Mark.READY].shows(stopped) else stop.time_s - _STOP_LAG_S
+    return (earliest_s, stop.time_s), stays_off
+
+
+def time_out(session: ChargerSession, terminals: Levels, longest_s: float) -> Timeout:
+    """A pause in the current is no time-out: a board may stop to look at its cells."""
+    rig, display, began_s = session.rig, session.part.display, session.rig.now_s
+    rig.poll_every(LONG_POLL_S)
+    plugged_s, started_s = _begin(session, terminals)
+    held = _trim(session, terminals)
+    trimmed_s, flowed_s = rig.now_s, started_s
+    stops_s: list[Estimate] = []
+    stays_off = False
+    while not stays_off and (left_s := started_s + longest_s - rig.now_s) > 0:
+        if rig.now_s - trimmed_s >= _STRETCH_S:
+            readings, trimmed_s = _trim(session, terminals), rig.now_s
+            held = readings if readings.charged else held
+        stop, stays_off = _await_stop(session, terminals, min(left_s, _STRETCH_S), flowed_s)
+        flowed_s = rig.now_s - _STOP_LAG_S
+        if stop:
+            least_s, most_s = stop[0] - started_s, stop[1] - plugged_s
+            doubt_s = (most_s - least_s) / 2 + most_s * rig.scales.clock_uncertainty
+            stops_s.append(Estimate((least_s + most_s) / 2, doubt_s))
+    waited_s = (rig.now_s - started_s) * (1 - rig.scales.clock_uncertainty)
+    lights = leds.watch(session)
+    is_error = stays_off and lights.shows(display.error, display.error_blink, display)
+    evidence = session.evidence(began_s)
+    return Timeout(tuple(stops_s), stays_off, waited_s, held, lights, is_error, evidence)
