@@ -1,6 +1,6 @@
 """The whole tester: the one design that is both built into bitstreams and simulated."""
 
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out, connect, flipped
@@ -14,10 +14,13 @@ from tripbench_gateware.event_log import EventLog, Stamper
 from tripbench_gateware.framing import Deframer, Framer
 from tripbench_gateware.interlock import Interlock
 from tripbench_gateware.pin_inputs import PinInputs
-from tripbench_gateware.protocol import PIN_INPUTS, TIME_BITS, Fault
+from tripbench_gateware.protocol import ALARM_INPUT, PIN_INPUTS, TIME_BITS, Fault
+from tripbench_gateware.reference.protector import ReferenceProtector
+from tripbench_gateware.reference.rows import BALANCE_CELLS
 from tripbench_gateware.requests import RequestParser
 from tripbench_gateware.responder import Responder
 from tripbench_gateware.sequencer import Sequencer
+from tripbench_gateware.start_guard import StartGuard
 from tripbench_gateware.timebase import Timebase, earliest
 
 _GLITCH_S = 330e-9
@@ -70,6 +73,7 @@ class Core(wiring.Component):
                 "dac_channels": protocol.DAC_CHANNELS,
                 "adc_channels": protocol.ADC_CHANNELS,
                 "inputs": protocol.INPUTS,
+                "reference_cells": BALANCE_CELLS,
                 "simulated": self._simulated,
             }
         )
@@ -88,10 +92,12 @@ class Core(wiring.Component):
         m.submodules.adc_bus = adc_bus = adc.AdcBus(half)
         m.submodules.comparators = comparators = Comparators()
         m.submodules.pins = pins = PinInputs(PIN_INPUTS, round(_GLITCH_S * config.clock_hz))
-        m.submodules.stamper = stamper = Stamper(3)
+        m.submodules.stamper = stamper = Stamper(4)
         m.submodules.delay = delay = DelayCounter()
         m.submodules.log = log = EventLog()
         m.submodules.interlock = interlock = Interlock(watchdog_ticks)
+        m.submodules.guard = guard = StartGuard()
+        m.submodules.reference = reference = ReferenceProtector()
         emergency_stop = Signal()
         m.submodules.stop_sync = FFSynchronizer(self.emergency_stop, emergency_stop)
 
@@ -105,7 +111,6 @@ class Core(wiring.Component):
             (log.reader, responder.log),
             (sequencer.orders, clamp.orders),
             (clamp.writes, dac_bus.writes),
-            (sequencer.switches, dac_bus.switches),
             (dac_bus.bus, flipped(self.dac)),
             (sequencer.adc_commands, adc_bus.commands),
             (adc_bus.bus, flipped(self.adc)),
@@ -117,6 +122,9 @@ class Core(wiring.Component):
             (sequencer.log, stamper.sources[0]),
             (pins.edges, stamper.sources[1]),
             (comparators.edges, stamper.sources[2]),
+            (reference.notes, stamper.sources[3]),
+            (sequencer.reference, reference.setup),
+            (adc_bus.samples, reference.samples),
             (stamper.events, delay.i),
             (delay.o, log.events),
         ):
@@ -139,16 +147,19 @@ class Core(wiring.Component):
             sequencer.launch.eq(responder.launch),
             sequencer.privileged.eq(responder.privileged),
             sequencer.halt.eq(responder.stop | (interlock.fault != Fault.NONE)),
-            sequencer.inputs.eq(Cat(pins.levels, comparators.levels)),
+            sequencer.inputs.eq(
+                Cat(pins.levels, comparators.levels) | reference.alarm << ALARM_INPUT
+            ),
             sequencer.written.eq(dac_bus.done),
             sequencer.written_code.eq(clamp.writes.payload.code),
             adc_bus.miso.eq(self.adc_miso),
-            adc_bus.scan.eq(comparators.active),
+            adc_bus.scan.eq(comparators.active | reference.scan),
             adc_bus.dwell.eq(sequencer.dwell),
             adc_bus.position.eq(sequencer.position),
             comparators.clear.eq(responder.stop),
             comparators.scan_end.eq(self.idling.scan_end),
             pins.pins.eq(self.pins),
+            delay.clear.eq(responder.stop),
             log.clear.eq(responder.stop),
             interlock.now.eq(timebase.now),
             interlock.stop.eq(responder.stop),
@@ -160,7 +171,32 @@ class Core(wiring.Component):
             self.enable.eq(interlock.enable),
         ]
 
-        quiet = [receiver, responder, framer, transmitter, sequencer, dac_bus, pins]
+        for block in (guard, reference):
+            m.d.comb += [
+                block.stop.eq(responder.stop),
+                block.enabled.eq(interlock.enable),
+                block.written.valid.eq(clamp.writes.valid & clamp.writes.ready),
+                block.written.payload.eq(clamp.writes.payload),
+            ]
+        own_frame = sequencer.switches.valid
+        m.d.comb += [
+            guard.read.valid.eq(sequencer.sample_taken),
+            guard.read.payload.eq(adc_bus.samples.payload),
+            interlock.live_battery.eq(guard.live),
+            interlock.cells_raised.eq(guard.raised),
+            reference.now.eq(timebase.now),
+            reference.pins.eq(pins.levels),
+            reference.scan_end.eq(adc_bus.scan_end),
+            dac_bus.switches.valid.eq(own_frame | reference.frames.valid),
+            dac_bus.switches.payload.eq(
+                Mux(own_frame, sequencer.switches.payload, reference.frames.payload)
+            ),
+            sequencer.switches.ready.eq(dac_bus.switches.ready),
+            reference.frames.ready.eq(dac_bus.switches.ready & ~own_frame),
+        ]
+
+        timed = (responder, sequencer, interlock, reference)
+        quiet = [reference, receiver, responder, framer, transmitter, sequencer, dac_bus, pins]
         m.d.comb += [
             timebase.skip.eq(self.idling.skip),
             self.idling.idle.eq(
@@ -168,11 +204,9 @@ class Core(wiring.Component):
                 & (adc_bus.idle | adc_bus.scan)
                 & ~stamper.events.valid
             ),
-            self.idling.idle_for.eq(
-                earliest(m, responder.idle_for, sequencer.idle_for, interlock.idle_for)
-            ),
+            self.idling.idle_for.eq(earliest(m, *(block.idle_for for block in timed))),
             self.idling.scanning.eq(adc_bus.scan),
             self.idling.scan_end.eq(adc_bus.scan_end),
-            self.idling.margin.eq(comparators.margin),
+            self.idling.margin.eq(earliest(m, comparators.margin, reference.margin)),
         ]
         return m

@@ -16,6 +16,7 @@ class DelayCounter(wiring.Component):
     """
 
     arm: In(stream.Signature(Arm, always_ready=True))
+    clear: In(1)
     i: In(stream.Signature(Event))
     o: Out(stream.Signature(Event, always_ready=True))
 
@@ -49,4 +50,6 @@ class DelayCounter(wiring.Component):
 
         with m.If(self.arm.valid):
             m.d.sync += [armed.eq(self.arm.payload), counting.eq(0)]
+        with m.If(self.clear):
+            m.d.sync += armed.stops.eq(0)
         return m

@@ -35,6 +35,8 @@ class Op(enum.Enum, shape=5):
     """Threshold: it rises above this code. This also sets its channel and turns it on or off."""
     ARM = 13
     """Arm: the delay counter."""
+    FLAGS = 14
+    """Span: four bits that the reference protector's table can read."""
 
     # From 16 on, only a CONFIGURE program may use them.
     CLAMP_LOW = 16
@@ -47,6 +49,12 @@ class Op(enum.Enum, shape=5):
     """Span: with 1 connect the outputs, with 0 enter the safe state."""
     WATCHDOG = 22
     """Span: how long the host may stay silent, in the units of a request's `wait`, until STOP."""
+    ROW = 23
+    """Add the operand to the reference protector's table."""
+    REFERENCE = 24
+    """Set the reference protector's Mode, and rewind its table."""
+    BALANCE = 25
+    """Set the BalanceTimes."""
 
 
 class When(enum.Enum, shape=2):
@@ -98,6 +106,10 @@ class Arm(data.Struct):
     kind: Kind
     source: unsigned(5)
     stops: unsigned(INPUTS)
+
+
+class Raw(data.Struct):
+    value: unsigned(27)
 
 
 class Operand(data.Union):

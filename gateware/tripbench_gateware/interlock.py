@@ -39,6 +39,8 @@ class Interlock(wiring.Component):
     clamp_refused: In(1)
     log_overflow: In(1)
     bad_instruction: In(1)
+    live_battery: In(1)
+    cells_raised: In(1)
     enable: Out(1)
     fault: Out(Fault)
     watchdog: Out(15)
@@ -78,8 +80,11 @@ class Interlock(wiring.Component):
             m.d.sync += watchdog.eq(controls.value)
 
         cause = Signal(Fault)
+        starting = controls.set_enable & controls.value[0] & ~self.enable
         for condition, fault in (
             (self.enable & self.host_silent, Fault.WATCHDOG),
+            (starting & self.cells_raised, Fault.HARD_START),
+            (starting & self.live_battery, Fault.LIVE_BATTERY),
             (self.log_overflow, Fault.LOG_OVERFLOW),
             (self.bad_instruction, Fault.BAD_INSTRUCTION),
             (self.clamp_refused, Fault.CLAMP),

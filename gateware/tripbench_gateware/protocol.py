@@ -32,6 +32,8 @@ PROGRAM_WORDS = 255
 LOG_DEPTH = 256
 EVENTS_PER_REPLY = 64
 
+CELL_CHANNELS = 10
+"""The cells are the first channels of both the DACs and the ADC."""
 QUAD_DACS = 5
 SENSE_DAC = 4 * QUAD_DACS
 DAC_CHANNELS = SENSE_DAC + 1
@@ -45,6 +47,8 @@ ADC_CHANNELS = ADC_CHIPS * ADC_POSITIONS
 PIN_INPUTS = 8
 COMPARATORS = 4
 INPUTS = PIN_INPUTS + COMPARATORS
+ALARM_INPUT = INPUTS - 1
+"""The last comparator shares its input with the reference protector's alarm."""
 
 
 class Command(enum.Enum, shape=8):
@@ -70,6 +74,8 @@ class Fault(enum.Enum, shape=4):
     EMERGENCY_STOP = 5
     LOG_OVERFLOW = 6
     BAD_INSTRUCTION = 7
+    LIVE_BATTERY = 8
+    HARD_START = 9
 
 
 class Request(data.Struct):
@@ -119,7 +125,8 @@ class Kind(enum.Enum, shape=3):
     DELAY = 5
     """`source` is the input that stopped the count and `time` the count, signed."""
     END = 6
-    VIOLATION = 7
+    NOTE = 7
+    """A bit of the reference protector changed: `data` is twice its address plus its value."""
 
 
 class Marked(data.Struct):

@@ -19,6 +19,7 @@ from tripbench_gateware.protocol import (
     Marked,
     Occurrence,
 )
+from tripbench_gateware.reference.protector import Setup
 from tripbench_gateware.requests import Store
 from tripbench_gateware.timebase import Deadline
 
@@ -51,6 +52,8 @@ class Sequencer(wiring.Component):
     settings: Out(stream.Signature(Setting, always_ready=True))
     arm: Out(stream.Signature(Arm, always_ready=True))
     controls: Out(Controls)
+    reference: Out(Setup)
+    sample_taken: Out(1)
     log: Out(stream.Signature(Occurrence))
     idle: Out(1)
     idle_for: Out(TIME_BITS)
@@ -85,6 +88,7 @@ class Sequencer(wiring.Component):
             self.settings.payload.threshold.eq(operand.threshold),
             self.settings.payload.high.eq(op == Op.COMPARE_HIGH),
             self.arm.payload.eq(operand.arm),
+            self.reference.value.eq(operand.raw),
             self.controls.value.eq(operand.span.value),
             self.controls.power.eq(operand.switches.closed[POWER_SWITCH]),
             entry.source.eq(Mux(op == Op.SWITCH, 0, operand.level.channel)),
@@ -193,6 +197,10 @@ class Sequencer(wiring.Component):
                         (Op.PULSE_LIMIT, self.controls.set_limit),
                         (Op.PULSE_REST, self.controls.set_rest),
                         (Op.WATCHDOG, self.controls.set_watchdog),
+                        (Op.ROW, self.reference.add_row),
+                        (Op.REFERENCE, self.reference.set_mode),
+                        (Op.BALANCE, self.reference.set_balance),
+                        (Op.FLAGS, self.reference.set_flags),
                         (Op.ENABLE, self.controls.set_enable),
                     ):
                         with m.Case(which):
@@ -225,6 +233,7 @@ class Sequencer(wiring.Component):
                 with m.If(samples_left == 0):
                     go("LOG")
                 with m.Elif(self.samples.valid & (sample.channel == operand.level.channel)):
+                    m.d.comb += self.sample_taken.eq(1)
                     m.d.sync += [
                         entry.data.eq(entry.data + sample.code),
                         samples_left.eq(samples_left - 1),

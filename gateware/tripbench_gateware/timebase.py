@@ -63,7 +63,7 @@ class Deadline(wiring.Component):
 
 
 def earliest(m: Module, *spans: Value) -> Value:
-    """The least of several `idle_for` values."""
+    """The least of several values of up to TIME_BITS bits."""
     least = spans[0]
     for span in spans[1:]:
         lesser = Signal(TIME_BITS)

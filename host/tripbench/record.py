@@ -60,6 +60,22 @@ class NotTested(_Stored):
     reason: str
 
 
+class Phase(_Stored):
+    """A stretch of a whole charge."""
+
+    name: str
+    start_s: float
+    end_s: float
+
+
+class Violation(_Stored):
+    """The first moment at which a replay left the envelope. `time_s` is the profile's time."""
+
+    time_s: float
+    output: str
+    rule: str
+
+
 class Record(_Stored):
     """Everything about one run. `trace` feeds the waveform outputs and is not in the JSON."""
 
@@ -84,6 +100,8 @@ class Record(_Stored):
     calibration: str | None = None
     measurements: tuple[Measurement, ...] = ()
     not_tested: tuple[NotTested, ...] = ()
+    phases: tuple[Phase, ...] = ()
+    violation: Violation | None = None
     trace: Trace = Field(default_factory=dict, exclude=True, repr=False)
 
     @property

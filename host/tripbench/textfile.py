@@ -4,10 +4,12 @@ import codecs
 import os
 import re
 import stat
+from collections.abc import Iterator
 
 from tripbench.errors import InputError
 
 MAX_BYTES = 1 << 20
+_HEAD_BYTES = _LONGEST_LINE = 1 << 16
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -24,17 +26,21 @@ def _refusal(path: str | os.PathLike[str], cause: str) -> InputError:
     return InputError(" ".join(f"{os.fspath(path)[-300:]}: {cause}".splitlines()))
 
 
-def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
-    """The whole of a file, unless it is over `max_bytes`."""
+def _read_head(path: str | os.PathLike[str], size: int) -> bytes:
     try:
         if stat.S_ISDIR(os.stat(path).st_mode):
             raise _refusal(path, "this is a folder, not a file")
         with open(path, "rb") as file:
-            content = file.read(max_bytes + 1)
+            return file.read(size)
     except FileNotFoundError:
         raise _refusal(path, "no such file") from None
     except (OSError, ValueError) as error:
         raise _refusal(path, f"cannot read it: {getattr(error, 'strerror', error)}") from None
+
+
+def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
+    """The whole of a file, unless it is over `max_bytes`."""
+    content = _read_head(path, max_bytes + 1)
     if len(content) > max_bytes:
         raise _refusal(path, f"the file is over the limit of {max_bytes // 1024} KiB")
     return content
@@ -100,3 +106,18 @@ def decode(content: bytes, path: str | os.PathLike[str]) -> str:
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
     """A file in UTF-8, UTF-16, UTF-32, GBK, Shift JIS or Windows-1252. Errors name the file."""
     return decode(read_bytes(path, max_bytes), path)
+
+
+def read_lines(path: str | os.PathLike[str]) -> Iterator[str]:
+    """The lines of a file of any length. Its first part decides the encoding."""
+    if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+        raise _refusal(path, "it is read twice, so it must be a file and not a pipe")
+    head = _read_head(path, _HEAD_BYTES)
+    if len(head) == _HEAD_BYTES:  # the cut may have split a character
+        head = head[: head.rfind(b"\n") + 1] or head
+    with open(path, encoding=_encoding(head), errors="replace") as file:
+        for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
+            text = line.rstrip("\x1a").replace("\ufeff", "")
+            if len(line) == _LONGEST_LINE or _CONTROL.search(text):
+                raise _refusal(path, f"line {number}: this is not plain text; save it as CSV")
+            yield text

@@ -12,6 +12,7 @@ from tripbench_sim.imperfections import RealFixture
 from tripbench_sim.spi_frame import Frame, FrameError, Timing, decode
 
 _DRIFT = 0.01
+_BATTERY_V = 3.7
 _REMEMBERED_FRAMES = 20_000
 
 
@@ -31,6 +32,7 @@ class ConverterBus:
         self._adc = Ads8688Chain(ADC_CHIPS)
         self._decoded: dict[bytes, Frame] = {}
         self._sources = {channel.index: name for name, channel in fixture.sources.items()}
+        self._live_meters = {"cell1"} if specimen.has("live-battery") else set()
         self._dead_meters = {name for name in fixture.meters if specimen.has("dead-meter", name)}
         usual = {c.index: n for n, c in fixture.meters.items() if not _range_switch(n)}
         self._meters = {
@@ -97,6 +99,8 @@ class ConverterBus:
                 word <<= 16
                 continue
             value = 0.0 if name in self._dead_meters else self._bench.metered(name, now_s)
+            if name in self._live_meters and not self._bench.circuit.enabled:
+                value = _BATTERY_V
             code = self._real.meters[name].convert(value, tick)
             volts = wired_low + code / FULL_SCALE * (wired_high - wired_low)
             word = word << 16 | min(

@@ -32,6 +32,8 @@ class Shared(ctypes.Structure):
     recording: int
     adc_began: int
     dac_began: int
+    still_until: int
+    """Until when the core will do nothing unless an input moves, or 0 if that is not known."""
 
 
 Shared._fields_ = [(name, c_uint64) for name in Shared.__annotations__]

@@ -30,12 +30,13 @@ class Machine:
         *,
         seed: int,
         skip: bool,
+        bench: Bench | None = None,
     ) -> None:
         self.config, self._specimen = config, specimen
         self._engine = engine.Engine(config)
         self.shared = self._engine.shared
         self.tick_s = 1 / (config.clock_hz * (1 + real.clock_error))
-        self.bench = Bench(real, specimen, device)
+        self.bench = bench or Bench(real, specimen, device)
         self._bus = ConverterBus(real, specimen, self.bench, self.tick_s)
         self._comparator_delay_s = real.description.comparator_delay_s
         self._carry = NoisyLine(seed).carry if specimen.has("link-noise") else bytes

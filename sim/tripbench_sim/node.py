@@ -24,6 +24,10 @@ class Node:
         return self.target + (self._start - self.target) * math.exp(-elapsed / self._tau)
 
     @property
+    def tau_s(self) -> float:
+        return self._tau
+
+    @property
     def settled_s(self) -> float:
         """From when it is within a millionth of its step."""
         return self._since + _SETTLED_TAUS * self._tau

@@ -19,7 +19,7 @@ enum Reason : uint32_t { ADC_BEGAN = 1, ADC_ENDED = 2, DAC_ENDED = 4, ENABLE_MOV
 // Mirrored by `Shared` in engine.py.
 struct Shared {
   uint64_t now, clocked, until, steady_since, noise_codes, miso_word, inputs, outputs, may_skip,
-      recording, adc_began, dac_began;
+      recording, adc_began, dac_began, still_until;
 };
 
 struct Engine {
@@ -48,15 +48,17 @@ static bool tap(std::vector<uint64_t> &frame, uint64_t &began, uint64_t now, uin
 static uint64_t skippable(Engine &e) {
   Shared &s = e.shared;
   auto &top = *e.top;
-  uint64_t room = std::min(s.until - s.now, top.p_idlefor.get<uint64_t>());
+  if (top.p_scanning) {
+    // The reference protector's margin is about the scan before the last, so both must be steady.
+    bool steady = e.quiet > 2 * SCAN_CYCLES && s.now > s.steady_since + 2 * SCAN_CYCLES;
+    if (!top.p_scanend || !steady || top.p_margin.get<uint32_t>() <= s.noise_codes) return 0;
+  }
+  s.still_until = s.now + top.p_idlefor.get<uint64_t>();
+  uint64_t room = std::min(s.until, s.still_until) - s.now;
   if (!e.rx_edges.empty()) room = std::min(room, e.rx_edges.front() - s.now);
   if (e.tx_ends) room = std::min(room, e.tx_ends - s.now);
   if (room <= 4) return 0;
-  if (!top.p_scanning) return room - 4;
-  bool whole_scan_was_steady = e.quiet > SCAN_CYCLES && s.now > s.steady_since + SCAN_CYCLES;
-  if (!top.p_scanend || !whole_scan_was_steady || top.p_margin.get<uint32_t>() <= s.noise_codes)
-    return 0;
-  return (room - 4) / SCAN_CYCLES * SCAN_CYCLES;
+  return top.p_scanning ? (room - 4) / SCAN_CYCLES * SCAN_CYCLES : room - 4;
 }
 
 API uint32_t engine_run(Engine *engine) {
@@ -109,6 +111,7 @@ API uint32_t engine_run(Engine *engine) {
     uint32_t driven = inputs & ~MISO;
     e.quiet = top.p_idle && driven == e.last_driven ? e.quiet + 1 : 0;
     e.last_driven = driven;
+    if (!e.quiet) s.still_until = 0;
     s.now += 1 + skip;
     s.clocked++;
     // `idlefor` is from before this edge, so it is out of date right after a skip.

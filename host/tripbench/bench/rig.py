@@ -13,11 +13,11 @@ from tripbench.driver.packing import unpack
 from tripbench.driver.scales import Scales
 from tripbench.trace import Point, Signal, Trace
 from tripbench_boards.fixture import Fixture
-from tripbench_gateware.instructions import PULSE_SHIFT, Level, Op
+from tripbench_gateware.instructions import PULSE_SHIFT, Op
 from tripbench_gateware.protocol import WATCHDOG_S, Kind, Marked
 
-_ADC_RANGE_REGISTER = 0x05
-_ADC_WRITE = 0x100
+_RELAYS_S = 5e-3
+_LONGEST_WATCHDOG = (1 << 15) - 1
 
 
 class Estimate(NamedTuple):
@@ -40,12 +40,21 @@ class Edge(NamedTuple):
     high: bool
 
 
+class Note(NamedTuple):
+    """A bit of the reference protector changed."""
+
+    time_s: float
+    bit: int
+    high: bool
+
+
 @dataclass
 class Log:
     """What one script brought. Times count from the run's start."""
 
     marks: dict[Mark, Snapshot] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     delays_s: dict[int, float] = field(default_factory=dict)
     samples: dict[str, list[Estimate]] = field(default_factory=lambda: defaultdict(list))
 
@@ -87,15 +96,17 @@ class Rig:
         """
         self.core.stop()
         script = self.script()
-        for position, setting in enumerate(self.fixture.adc_ranges):
-            command = (_ADC_RANGE_REGISTER + position) << 9 | _ADC_WRITE | setting
-            script.asm.emit(Op.ADC_COMMAND, Level, code=command)
+        script.set_adc_ranges()
         script.switch({}, always=True)
         script.asm.emit(Op.PULSE_LIMIT, value=0)
         for name in self.fixture.sources:
             self._clamp(script, name, *clamps.get(name, (0, 0)))
             script.set(name, levels.get(name, 0), always=True)
+        # The core connects nothing until it has seen that no cell terminal is live.
+        for n in range(1, self.fixture.cells + 1):
+            script.sample(f"cell{n}", 1)
         script.asm.emit(Op.ENABLE, value=1)
+        script.sleep(_RELAYS_S)
         script.mark(Mark.READY)
         inputs = self.run(script, configure=True).marks[Mark.READY].inputs
         for bit, name in self.traced_inputs.items():
@@ -114,7 +125,10 @@ class Rig:
     def poll_every(self, poll_s: float) -> None:
         """Poll less often during waits of hours. The watchdog must allow for a lost request."""
         script = self.script()
-        script.asm.emit(Op.WATCHDOG, value=self.core.wait_units(WATCHDOG_S + poll_s))
+        units = self.core.wait_units(WATCHDOG_S + poll_s)
+        if units > _LONGEST_WATCHDOG:
+            raise ValueError(f"the watchdog cannot allow for polls of {poll_s} s")
+        script.asm.emit(Op.WATCHDOG, value=units)
         self.core.poll_s = min(poll_s, self.core.poll_s)
         self.run(script, configure=True)
         self.core.poll_s = poll_s
@@ -149,6 +163,10 @@ class Rig:
                 mark = Mark(marked["label"])
                 log.marks[mark] = Snapshot(time_s, marked["inputs"], bool(marked["met"]))
                 ramp_ends = mark == Mark.RAMP_END
+                if mark == Mark.STIMULUS:  # a count that ended before it was an earlier script's
+                    log.delays_s.clear()
+            elif kind == Kind.NOTE:
+                log.notes.append(Note(time_s, data >> 1, bool(data & 1)))
             elif kind == Kind.DAC:
                 self._codes[self._source_names[source]] = data
                 self._plot_source(self._source_names[source], time_s, ramp_ends)

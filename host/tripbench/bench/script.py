@@ -9,7 +9,10 @@ from enum import IntEnum
 from tripbench.driver.assembler import Assembler, Label
 from tripbench.driver.scales import Scales
 from tripbench_boards.fixture import Fixture
-from tripbench_gateware.instructions import When
+from tripbench_gateware.instructions import Level, Op, When
+
+_ADC_RANGE_REGISTER = 0x05
+_ADC_WRITE = 0x100
 
 Watch = Mapping[int, bool]
 """Levels of the core's inputs, by input number."""
@@ -65,6 +68,11 @@ class Script:
         if always or closed != self.switches:
             self.switches = closed
             self.asm.switch(sum(1 << self.fixture.switches[name] for name in closed))
+
+    def set_adc_ranges(self) -> None:
+        for position, setting in enumerate(self.fixture.adc_ranges):
+            command = (_ADC_RANGE_REGISTER + position) << 9 | _ADC_WRITE | setting
+            self.asm.emit(Op.ADC_COMMAND, Level, code=command)
 
     def sleep(self, span_s: float) -> None:
         self.wait({}, span_s)

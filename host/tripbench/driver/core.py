@@ -1,7 +1,7 @@
 """Runs programs on the core and collects their events."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import serial
@@ -22,6 +22,8 @@ _FAULTS = {
     Fault.EMERGENCY_STOP: "the emergency stop is pressed, or its loop is open",
     Fault.LOG_OVERFLOW: "its event log overflowed, so an input is oscillating",
     Fault.BAD_INSTRUCTION: "a program held an instruction that it may not use",
+    Fault.LIVE_BATTERY: "a cell terminal has a voltage of its own: disconnect any real battery",
+    Fault.HARD_START: "a program would have connected the cells without a soft start",
 }
 
 
@@ -45,10 +47,11 @@ class CoreDriver:
     def __init__(self, port: serial.SerialBase) -> None:
         self._link = Link(port)
         self._received = 0
+        self._enabled = False
         self.latest_ticks = 0
         self.poll_s = POLL_S
         self.on_wait: Callable[[float], None] = lambda waited_s: None
-        """Called after each poll of a running program, with the time that it has run."""
+        """Called before each program and each poll, with the time that the program has run."""
 
         identity = self._identify()
         self.clock_hz = identity["clock_hz"]
@@ -89,42 +92,52 @@ class CoreDriver:
     def stop(self) -> None:
         """Enter the safe state, and clear any fault."""
         self._link.transact(Command.STOP)
-        self._received = 0
+        self._received, self._enabled = 0, False
         self.poll_s = POLL_S
 
     def run(self, program: Assembler, *, configure: bool = False) -> list[Event]:
         """Run a program to its end. The events include any since the last program."""
+        self.on_wait(0.0)
         events: list[Event] = []
         command = Command.CONFIGURE if configure else Command.RUN
         answer = self._exchange(command, events, program.words())
-        self._finish(answer, events, program.longest_ticks)
+        for more in self._wait(answer, program.longest_ticks):
+            events += more
         if not any(event.kind == Kind.END for event in events):
             raise TesterError("the tester was reset in the middle of a measurement")
         return events
 
-    def queue(self, program: Assembler) -> list[Event]:
-        """Queue a program behind the running one, and return once another can follow."""
-        events: list[Event] = []
-        answer = self._exchange(Command.RUN, events, program.words(), until_room=True)
-        while answer.queued or answer.logged != self._received & 0xFFFF:
-            answer = self._exchange(Command.POLL, events, until_room=True)
-        return events
+    def stream(self, programs: Iterable[Assembler]) -> Iterator[list[Event]]:
+        """Run programs back to back, each sent while the one before it runs."""
+        running_ticks = 0
+        for program in programs:
+            events: list[Event] = []
+            answer = self._exchange(Command.RUN, events, program.words(), until_room=True)
+            yield events
+            yield from self._wait(answer, running_ticks, until_room=True)
+            running_ticks = program.longest_ticks
+        yield from self._wait(None, running_ticks)
 
-    def drain(self, longest_ticks: int) -> list[Event]:
-        """Wait for the queued programs to end."""
-        events: list[Event] = []
-        self._finish(self._exchange(Command.POLL, events), events, longest_ticks)
-        return events
-
-    def _finish(self, answer: Answer, events: list[Event], longest_ticks: int) -> None:
+    def _wait(
+        self, answer: Answer | None, longest_ticks: int, *, until_room: bool = False
+    ) -> Iterator[list[Event]]:
+        """Poll until the program has ended, or the queued one begun, and every event has come."""
         waited_s = 0.0
-        while answer.running or answer.queued or answer.logged != self._received & 0xFFFF:
-            if len(answer.body) < protocol.EVENTS_PER_REPLY * size(protocol.Event):
+        while answer is None or self._is_busy(answer, until_room):
+            if answer and len(answer.body) < protocol.EVENTS_PER_REPLY * size(protocol.Event):
                 waited_s += self.poll_s
-                self.on_wait(waited_s)
+            self.on_wait(waited_s)
             if waited_s > 2 * longest_ticks / self.clock_hz + 20 * self.poll_s:
                 raise TesterError("a program on the tester did not end")
-            answer = self._exchange(Command.POLL, events)
+            events: list[Event] = []
+            answer = self._exchange(Command.POLL, events, until_room=until_room)
+            yield events
+
+    def _is_busy(self, answer: Answer, until_room: bool) -> bool:
+        unread = (answer.logged - self._received) & 0xFFFF
+        if until_room:  # fetching the last few events could make the next program late
+            return answer.queued or unread >= protocol.EVENTS_PER_REPLY
+        return answer.running or answer.queued or unread > 0
 
     def _exchange(
         self,
@@ -144,8 +157,8 @@ class CoreDriver:
         if answer.fault != Fault.NONE:
             raise TesterError(f"the tester made its outputs safe: {_FAULTS[answer.fault]}")
         behind = (answer.logged - self._received) & 0xFFFF
-        unconfigured = command != Command.CONFIGURE and not (answer.enabled or answer.running)
-        if behind > protocol.LOG_DEPTH or unconfigured:
+        dropped, self._enabled = self._enabled and not answer.enabled, answer.enabled
+        if behind > protocol.LOG_DEPTH or (dropped and command != Command.CONFIGURE):
             raise TesterError("the tester was reset in the middle of the run")
         if answer.refused:
             raise TesterError("the tester refused a program")

@@ -1,0 +1,159 @@
+"""`tripbench replay` and `tripbench emulate`."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tripbench.cli import common as c
+from tripbench.errors import InputError
+from tripbench.files import write_text
+
+if TYPE_CHECKING:
+    from tripbench.parts.target import Target
+    from tripbench.reference.emulation import Corner
+    from tripbench.tester import Tester
+
+_NEVER_REAL_CELLS = "An emulator is a test aid. It must never guard real cells."
+
+
+def replay(
+    target: c.TargetName,
+    profile: Annotated[
+        Path | None, typer.Argument(metavar="[PROFILE.csv]", help="Levels against time.")
+    ] = None,
+    sim: c.Sim = False,
+    port: c.Port = None,
+    random: Annotated[
+        int | None, typer.Option(metavar="SEED", help="Aim a random profile at the windows' edges.")
+    ] = None,
+    rounds: Annotated[
+        int, typer.Option(min=1, max=100, help="How often it visits each protection.")
+    ] = 1,
+    reproducer: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Where it saves a violation [default: violation-SEED.csv]."
+        ),
+    ] = None,
+    option: c.Options = None,
+    serial: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The board's serial number.")
+    ] = None,
+    calibration: c.CalibrationFile = None,
+    fixture: c.FixtureFile = None,
+    fixture_id: c.FixtureId = None,
+    json: c.JsonFile = None,
+    html: c.HtmlFile = None,
+    vcd: c.VcdFile = None,
+    junit: c.JunitFile = None,
+    sim_set: c.SimSet = None,
+    sim_fault: c.SimFault = None,
+    sim_seed: c.SimSeed = None,
+    sim_no_skip: c.SimNoSkip = False,
+    sim_fpga: c.SimFpga = None,
+) -> None:
+    """Play a profile through the board, while the gateware checks it against the datasheet."""
+    from tripbench.replay.runs import replay_file, replay_random
+    from tripbench.report.live import live_progress
+
+    if (profile is None) == (random is None):
+        raise InputError("give either a PROFILE.csv or --random SEED")
+    if random is not None:
+        reproducer = reproducer or Path(f"violation-{random}.csv")
+    loaded = c.load_target(target, option)
+    inputs = (target, profile, calibration, fixture)
+    c.check_outputs(json, html, vcd, junit, reproducer, inputs=inputs)
+    flags = c.SimFlags(sim_set, sim_fault, sim_seed, sim_no_skip, sim_fpga)
+    with (
+        c.open_tester(loaded, sim, port, calibration, flags, fixture, fixture_id) as tester,
+        live_progress(c.console(stderr=True), tester.simulated) as progress,
+    ):
+        if profile:
+            record, text = replay_file(tester, loaded, profile, serial, progress), None
+        else:
+            record, text = replay_random(tester, loaded, random or 0, rounds, serial, progress)
+    if text and reproducer:
+        write_text(reproducer, text)
+        notes = (*record.notes, f"{reproducer} reproduces the violation.")
+        record = record.model_copy(update={"notes": notes})
+    raise c.conclude(record, json=json, html=html, vcd=vcd, junit=junit)
+
+
+def emulate(
+    target: c.TargetName,
+    corner: Annotated[
+        str, typer.Option(metavar="min|typ|max", help="Where every value lies in its window.")
+    ] = "typ",
+    sim: Annotated[
+        bool, typer.Option("--sim", help="Let one simulated tester measure a second that emulates.")
+    ] = False,
+    port: c.Port = None,
+    only: Annotated[
+        str | None, typer.Option(metavar="SYMBOL,...", help="With --sim, what to measure.")
+    ] = None,
+    option: c.Options = None,
+    calibration: c.CalibrationFile = None,
+    fixture: c.FixtureFile = None,
+    fixture_id: c.FixtureId = None,
+    json: c.JsonFile = None,
+    sim_seed: c.SimSeed = None,
+    sim_fpga: c.SimFpga = None,
+) -> None:
+    """Act as the protector, so that one board can check another tester. Never guard real cells."""
+    from tripbench.reference.emulation import CORNERS
+
+    chosen = next((name for name in CORNERS if name == corner.lower()), None)
+    if chosen is None:
+        raise InputError(f"unknown corner {corner!r}: choose one of {', '.join(CORNERS)}")
+    loaded = c.load_target(target, option)
+    flags = c.SimFlags(seed=sim_seed, fpga=sim_fpga)
+    c.check_choice(sim, port, flags)
+    if sim:
+        c.check_outputs(json, inputs=(target,))
+        raise _measure_emulator(loaded, chosen, flags, only, json)
+    if only or json:
+        raise InputError("--only and --json need --sim: on a port, the other tester measures")
+    with c.open_tester(loaded, sim, port, calibration, flags, fixture, fixture_id) as tester:
+        _emulate(tester, loaded, chosen)
+
+
+def _emulate(tester: Tester, target: Target, corner: Corner) -> None:
+    from tripbench.reference.emulation import Emulation
+
+    rig = tester._rig()
+    emulation = Emulation(target, corner, rig.scales, rig.core.clock_hz)
+    try:
+        with suppress(KeyboardInterrupt):
+            notes = emulation.start(rig)
+            kind = "SIMULATED: emulating" if tester.simulated else "Emulating"
+            print(f"{kind} {c.one_line(target.part)} at its {corner} corner.", file=sys.stderr)
+            print(f"{_NEVER_REAL_CELLS} Ctrl-C ends it.", file=sys.stderr, flush=True)
+            while True:
+                for time_s, bit, high in notes:
+                    print(
+                        c.one_line(f"{time_s:12.6f} s  {emulation.states[bit][high]}"), flush=True
+                    )
+                notes = emulation.listen(rig)
+    finally:
+        rig.core.stop()
+
+
+def _measure_emulator(
+    target: Target, corner: Corner, flags: c.SimFlags, only: str | None, json: Path | None
+) -> typer.Exit:
+    from tripbench.report.live import live_progress
+    from tripbench_sim.emulator import measure_emulator
+
+    with live_progress(c.console(stderr=True), True) as progress:
+        record = measure_emulator(
+            target, corner, only, flags.seed or 0, flags.fpga or "icebreaker", progress
+        )
+    return c.conclude(record, json=json)
+
+
+COMMANDS = (replay, emulate)

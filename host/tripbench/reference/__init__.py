@@ -1,0 +1,1 @@
+"""Compiles parts into tables for the gateware's reference protector."""

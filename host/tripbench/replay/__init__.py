@@ -1,0 +1,1 @@
+"""Streams a profile through the device under the envelope check."""

@@ -1,0 +1,116 @@
+"""From a stimulus to a chain of programs that keep its times exactly."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from tripbench.bench.hookup import Hookup
+from tripbench.bench.rig import Rig
+from tripbench.bench.script import Mark
+from tripbench.bench.terminals import TerminalsHookup
+from tripbench.driver.assembler import Assembler, Label
+from tripbench.reference.view import GATE_LEVELS_V
+from tripbench.replay.stimulus import Moment, Stimulus
+from tripbench_gateware.instructions import When
+from tripbench_gateware.protocol import ALARM_INPUT, PROGRAM_WORDS
+
+LEAD_IN_S = 0.2
+"""At rest, while the second program is on its way."""
+_LAST_ROW_S = 1e-3
+_ROW_WORDS = 26
+_HEALTHY_PACK_V = 1.6
+_WATCHED_ROW_S = 0.01
+
+
+class Programs:
+    """Each program begins with a mark, and `due_ticks` says when, counted from the first."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        hookup: Hookup,
+        stimulus: Stimulus,
+        sources: dict[str, str],
+        on_write: Callable[[str, float, float], None],
+    ) -> None:
+        self._rig, self._hookup, self._stimulus = rig, hookup, stimulus
+        self._sources, self._on_write = sources, on_write
+        script = rig.script()
+        self._codes, self._closed = script.codes, script.switches
+        self._pack_v = hookup.pack_v(stimulus.rest)
+        self.due_ticks: deque[int] = deque()
+
+    def __iter__(self) -> Iterator[Assembler]:
+        at_ticks = 0
+        asm, halt = self._begin(at_ticks, first=True)
+        for moment in self._with_end():
+            ticks = round((moment.time_s + LEAD_IN_S) * self._rig.clock_hz)
+            self._hold(asm, halt, ticks - at_ticks)
+            at_ticks = ticks
+            if len(asm) > PROGRAM_WORDS - _ROW_WORDS:
+                yield self._end(asm, halt)
+                asm, halt = self._begin(at_ticks)
+            self._write(asm, moment)
+        yield self._end(asm, halt)
+
+    def _with_end(self) -> Iterator[Moment]:
+        moment = Moment(0.0, self._stimulus.rest)
+        for moment in self._stimulus:
+            yield moment
+        yield Moment(moment.time_s + _LAST_ROW_S, moment.levels | {"current": 0.0})
+
+    def _begin(self, at_ticks: int, *, first: bool = False) -> tuple[Assembler, Label]:
+        asm, halt = Assembler(), Label()
+        if first:
+            asm.timer(0)
+        asm.mark(Mark.STIMULUS)
+        self.due_ticks.append(at_ticks)
+        if not first:  # the last deadline has passed, so this only looks
+            asm.wait({ALARM_INPUT: True})
+            asm.jump(halt, When.MET)
+        return asm, halt
+
+    def _end(self, asm: Assembler, halt: Label) -> Assembler:
+        asm.end()
+        asm.place(halt)
+        asm.switch(self._bits(self._closed - {"power"}))
+        return asm
+
+    def _hold(self, asm: Assembler, halt: Label, ticks: int) -> None:
+        """A violation ends the replay at once where that matters: under current, or in a long row."""
+        asm.timer(ticks, chained=True)
+        if "power" in self._closed or ticks > _WATCHED_ROW_S * self._rig.clock_hz:
+            asm.wait({ALARM_INPUT: True})
+            asm.jump(halt, When.MET)
+        else:
+            asm.wait()
+
+    def _bits(self, closed: frozenset[str]) -> int:
+        return sum(1 << self._rig.fixture.switches[name] for name in closed)
+
+    def _set(self, asm: Assembler, source: str, value: float) -> bool:
+        scale = self._rig.scales.sources[source]
+        code = scale.code(value)
+        if self._codes.get(source) == code:
+            return False
+        self._codes[source] = code
+        asm.set(scale.channel.index, code, log=False)
+        return True
+
+    def _write(self, asm: Assembler, moment: Moment) -> None:
+        hookup, levels = self._hookup, moment.levels
+        pack_v = hookup.pack_v(levels)
+        amps = levels.get("current", 0.0)
+        if not isinstance(hookup, TerminalsHookup):
+            flat = min(pack_v, self._pack_v) < _HEALTHY_PACK_V
+            self._set(asm, "gate_level", GATE_LEVELS_V[flat])
+        elif amps:
+            self._set(asm, "compliance", hookup.compliance_v(1 if amps > 0 else -1, pack_v))
+        # Pins that are rated against the supply follow it up and lead it down.
+        rising = pack_v > self._pack_v
+        for key in sorted(self._stimulus.keys, key=lambda key: key.startswith("cell") != rising):
+            if self._set(asm, self._sources[key], hookup.to_source(key, levels[key])):
+                self._on_write(key, moment.time_s, levels[key])
+        if bool(amps) != ("power" in self._closed):
+            self._closed ^= {"power"}
+            asm.switch(self._bits(self._closed))
+        self._pack_v = pack_v
