@@ -40,6 +40,36 @@ def _targets(names: list[str] | None, options: list[str] | None) -> dict[str, Ta
     return found
 
 
+def bench(
+    targets: Targets = None,
+    option: c.Options = None,
+    section: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="boards, simulation, growth or engines. By default all."),
+    ] = None,
+    json_file: c.JsonFile = None,
+) -> None:
+    """Measure the time per board of these targets, and the speed of the simulator."""
+    import json
+
+    from tripbench.files import write_text
+    from tripbench_sim.study.benchmark import SECTIONS
+    from tripbench_sim.study.tables import print_rows
+
+    for name in section or ():
+        if name not in SECTIONS:
+            raise InputError(f"unknown section {name!r}: choose from {', '.join(SECTIONS)}")
+    c.check_outputs(json_file, inputs=targets or ())
+    loaded, console = _targets(targets, option), c.console()
+    figures = {}
+    for name in dict.fromkeys(section or SECTIONS):
+        figures[name] = SECTIONS[name](loaded)
+        print_rows(f"SIMULATED benchmark: {name}", figures[name], console)
+    if json_file:
+        document = {"schema": 1, "simulated": True, **figures}
+        write_text(json_file, json.dumps(document, indent=2) + "\n")
+
+
 def campaign(
     targets: Targets = None,
     option: c.Options = None,
@@ -96,4 +126,4 @@ def campaign(
     raise typer.Exit(any(trial.outcome in WRONG for trial in trials))
 
 
-COMMANDS = (campaign,)
+COMMANDS = (bench, campaign)

@@ -3,15 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from tripbench_sim.study.population import Population
+from tripbench_sim.study.tables import Row, print_rows
 from tripbench_sim.study.trial import WRONG, Trial
-
-_HEADS = ("bad", "faults", "escapes", "good", "failed", "undue doubt", "doubt", "errors")
 
 
 def describe(trial: Trial) -> str:
@@ -19,11 +16,20 @@ def describe(trial: Trial) -> str:
     return f"{trial.outcome}: {name} ({trial.device}, {trial.manner}, {trial.fpga}) {trial.detail}"
 
 
-def _counts(trials: Sequence[Trial]) -> list[str]:
+def _row(target: str, plan: str, trials: Sequence[Trial]) -> Row:
     kinds, outcomes = Counter(t.kind for t in trials), Counter(t.outcome for t in trials)
-    numbers = [kinds["bad"], kinds["fault"], outcomes["escape"], kinds["good"]]
-    numbers += [outcomes[name] for name in ("false fail", "undue doubt", "doubt", "error")]
-    return [str(number) for number in numbers]
+    return {
+        "target": target,
+        "plan": plan,
+        "bad": kinds["bad"],
+        "faults": kinds["fault"],
+        "escapes": outcomes["escape"],
+        "good": kinds["good"],
+        "false_fails": outcomes["false fail"],
+        "undue_doubt": outcomes["undue doubt"],
+        "doubt": outcomes["doubt"],
+        "errors": outcomes["error"],
+    }
 
 
 def print_tally(
@@ -32,17 +38,12 @@ def print_tally(
     def say(text: str) -> None:
         console.print(Text(text), soft_wrap=True)
 
-    say(f"SIMULATED campaign: {len(trials)} of {planned} devices")
-    table = Table("target", "plan", box=box.SIMPLE_HEAD, padding=0, pad_edge=False)
-    table.columns[0].overflow = "fold"
-    for head in _HEADS:
-        table.add_column(head.replace(" ", "\n"), justify="right", no_wrap=True)
-    for population in populations:
-        name, plan = population.name, population.plan_name
-        own = [trial for trial in trials if (trial.target, trial.plan) == (name, plan)]
-        table.add_row(Text(name), plan, *_counts(own))
-    table.add_row("all", "", *_counts(trials))
-    console.print(table)
+    rows = [
+        _row(*names, [trial for trial in trials if (trial.target, trial.plan) == names])
+        for names in ((population.name, population.plan_name) for population in populations)
+    ]
+    title = f"SIMULATED campaign: {len(trials)} of {planned} devices"
+    print_rows(title, [*rows, _row("all", "", trials)], console)
     for population in populations:
         name, plan = population.name, population.plan_name
         windows = population.target.windows

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from tripbench.procedures.checks import check_outputs
+from tripbench.procedures.latch import pulse_rest_s
 from tripbench.procedures.plan import make_plan
 from tripbench.procedures.probe import BoardError
 from tripbench.procedures.screen.cycles import Cycles
@@ -35,6 +36,8 @@ class Screening:
             for proof in (cycles.trip, *cycles.releases):
                 proof.report()
         self._search([item for group in groups for item in group.items])
+        if groups[0].protection.trip.quantity == "current":  # the next one's rest may be shorter
+            self._session.go(self._session.levels, pulse_rest_s(1.0))
 
     def _cycles(self, group: Group, cell: int | None) -> Cycles:
         return Cycles(self._session, group.protection, cell, group.goals[cell])
@@ -91,8 +94,6 @@ class Screening:
             if cycles.trip.lacks_hold:
                 cycles.hold(cycles.trip)
                 cycles.latch.release()
-            if cycles.trip.move.key == "current":  # the next protection's rest may be shorter
-                self._session.go(cycles.latch.base, cycles.trip.move.rest_s)
 
     def _hold_all(self, group: Group, made: Sequence[Cycles]) -> None:
         """One hold for every cell, and for later protections that watch other pins."""
