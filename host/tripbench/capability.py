@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from tripbench.errors import InputError
-from tripbench.parts.target import Reading, Target, Window
+from tripbench.parts.target import Condition, Protection, Reading, Target, Window
 from tripbench_boards.fixture import Fixture
 
 Channel = tuple[str, str]
@@ -36,8 +36,6 @@ def _essential(target: Target) -> Iterator[Channel]:
     yield from _each("vm", "source", "meter", "switch")
     for key in {p.trip.quantity for p in target.protections} & {"ntc1", "ntc2"}:
         yield from _each(key, "source", "meter")
-    if target.aux_name:
-        yield from [*_each("aux", "source", "meter", "switch"), ("switch", "aux_to_top")]
     if target.board.hookup == "terminals":
         yield from [("input", "flow"), ("meter", "vm_current"), ("meter", "vm_fine")]
         yield from _each("current", "source", "meter") + _each("power", "switch", "input")
@@ -69,6 +67,39 @@ def _for_reading(target: Target, reading: Reading) -> list[Channel]:
     return []
 
 
+def _without_aux(target: Target, lacking: str) -> Target:
+    """The pin is then the user's to tie at its idle level."""
+
+    def on_aux(conditions: Iterable[Condition]) -> bool:
+        return any(condition.quantity == "aux" for condition in conditions)
+
+    gone = {p.name for p in target.protections if on_aux([p.trip])}
+    gone |= {p.name for p in target.protections if p.during in gone}
+    kept = tuple(
+        replace(
+            found,
+            releases=tuple(path for path in found.releases if not on_aux(path)),
+            cleared_by=None if found.cleared_by in gone else found.cleared_by,
+            survives=None if found.survives in gone else found.survives,
+        )
+        for found in target.protections
+        if found.name not in gone
+    )
+    readings = tuple(r for r in target.readings if r.pin != "aux" and r.during not in gone)
+    lost = _symbols(target.protections, target.readings) - _symbols(kept, readings)
+    reason = f"The fixture has no {lacking}: tie {target.aux_name} at its idle level."
+    not_tested = dict.fromkeys(sorted(lost), reason) | dict(target.not_tested)
+    return replace(
+        target, aux_name=None, protections=kept, readings=readings, not_tested=not_tested
+    )
+
+
+def _symbols(protections: Iterable[Protection], readings: Iterable[Reading]) -> set[str]:
+    conditions = [c for p in protections for path in ((p.trip,), *p.releases) for c in path]
+    windows = [window for c in conditions for window in (c.level, c.delay) if window]
+    return {window.symbol for window in (*windows, *(r.window for r in readings))} - {""}
+
+
 def within_reach(target: Target, fixture: Fixture) -> Target:
     """The target without the rows that need a channel which the fixture lacks."""
     if target.cells > fixture.cells:
@@ -82,6 +113,9 @@ def within_reach(target: Target, fixture: Fixture) -> Target:
             f"{target.part} on its {target.board.hookup} needs the {lacking}, "
             f"which the fixture {fixture.name!r} lacks"
         )
+    aux = [*_each("aux", "source", "meter", "switch"), ("switch", "aux_to_top")]
+    if target.aux_name and (lacking := _lacking(fixture, aux)):
+        target = _without_aux(target, lacking)
     not_tested = dict(target.not_tested)
 
     def reaches(needed: list[Channel], *rows: Window | str | None) -> bool:

@@ -27,16 +27,15 @@ _LINK = Drive(0.0, 1.0, from_vm=True)
 class _Leads:
     """What hangs on the terminals: the test plug, or links from the gates to VM."""
 
-    def __init__(self, gates: list[str], plug: bool) -> None:
-        self._gates, self._plug = gates, plug
-        self.linked = False
+    def __init__(self, links: list[str], plug: bool) -> None:
+        self.links, self._plug = links, plug
 
     def step(self, now_s: float, pins: Pins) -> Response:
+        drives = dict.fromkeys(self.links, _LINK)
         if self._plug:
-            drives = {pin: Drive(0.0, PLUG_OHMS[pin]) for pin in ("vm", "aux")}
+            drives |= {pin: Drive(0.0, PLUG_OHMS[pin]) for pin in ("vm", "aux")}
             return Response(drives, supply_a=pins.pack_v() / PLUG_OHMS["stack"])
         # Nothing else would wake it after the leads have been moved.
-        drives = dict.fromkeys(self._gates if self.linked else (), _LINK)
         return Response(drives, wake_s=now_s + 0.02)
 
 
@@ -75,8 +74,9 @@ class BareFixture:
         plug: bool = False,
         pulse_s: float = 1.0,
     ) -> None:
-        gates = [name for name in fixture.meters if name.startswith("gate")]
-        outputs = tuple(Output(gate, "signal") for gate in sorted(gates))
+        self._gates = sorted(name for name in fixture.inputs if name.startswith("gate"))
+        unpulled = [g for g in self._gates if g.replace("gate", "pull_up") not in fixture.switches]
+        outputs = tuple(Output(gate, "signal") for gate in self._gates)
         nothing = Target("a bare fixture", "", fixture.cells, {}, (), outputs, {}, 0.0)
         specimen = make_specimen(nothing, fixture, (), faults)
         for fault in specimen.faults:
@@ -84,8 +84,8 @@ class BareFixture:
                 raise InputError(f"--sim-fault {fault.name}: there is no board here to have it")
         self.real = RealFixture(fixture, seed, worst)
         self.meter = ReferenceMeter(seed, worst, self.true_value)
-        self._setups = {setup.name: setup for setup in setups(fixture)}
-        self._leads, self._pulse_s, self._probed = _Leads(gates, plug), pulse_s, ""
+        self._drivers = {setup.name: setup.driver for setup in setups(fixture)}
+        self._leads, self._pulse_s, self._probed = _Leads(unpulled * plug, plug), pulse_s, ""
         self._machine = _PulsedMachine(
             core_config(fpga), self.real, specimen, self._leads, seed=seed, skip=True
         )
@@ -98,8 +98,8 @@ class BareFixture:
         return self._machine.bench.circuit.terminals[self._probed].at(self._machine.now_s)
 
     def wire(self, name: str, wiring: str) -> bool:
-        self._probed = "" if name == TIMEBASE else self._setups[name].driver or ""
-        self._leads.linked = self._probed == "vm"
+        self._probed = self._drivers.get(name) or ""
+        self._leads.links = self._gates if self._probed == "vm" else []
         ammeter = PowerPath(_AMMETER_OHMS, charge_on=True, discharge_on=True)
         self._machine.bench.circuit.path = ammeter if self._probed == "current" else None
         self._machine.pulse_s = self._pulse_s if name == TIMEBASE else math.inf

@@ -19,8 +19,9 @@ from tripbench.calibrating.fit import (
     fit_clock,
     plausible_error,
 )
-from tripbench.calibrating.setups import Setup
+from tripbench.calibrating.setups import OPEN, Setup
 from tripbench.errors import TesterError
+from tripbench.health.presence import finds_board
 from tripbench.health.survey import unloaded
 from tripbench.units import show
 from tripbench_gateware.protocol import Kind
@@ -68,6 +69,17 @@ class Calibrator:
             return EXACT
         unit = self._rig.fixture.sources[setup.driver].unit
         return accuracy_for(self._stated, unit, max(map(abs, setup.levels)))
+
+    def confirm_no_board(self) -> bool:
+        """The levels of a calibration would destroy a board."""
+
+        def attempt() -> bool:
+            with unloaded(self._rig) as rig:
+                if finds_board(rig):
+                    raise ImplausibleError("something draws current or drives a gate: a board?")
+            return True
+
+        return bool(self._until_plausible("start", OPEN, attempt))
 
     def measure(self, setup: Setup, accuracy: Accuracy) -> Corrections | None:
         def attempt() -> Corrections:

@@ -93,20 +93,13 @@ class CalibrationSession:
         return all(date and 0 <= (today() - date).days <= _RESUME_DAYS for date in dates)
 
     def run(self, calibrator: Calibrator, names: list[str], meter: str, pulse: Pulse) -> None:
-        if any(name != TIMEBASE for name in names):
-            self._refuse_a_board(calibrator, names)
+        if any(name != TIMEBASE for name in names) and not calibrator.confirm_no_board():
+            raise InputError("the check that no board is on the fixture cannot be skipped")
         for name in names:
             if name != TIMEBASE:
                 self._measure(calibrator, self._setups[name], meter)
             elif clock := calibrator.measure_clock(pulse.period_s, pulse.accuracy):
                 self._store(name, with_clock(self.calibration, *clock))
-
-    def _refuse_a_board(self, calibrator: Calibrator, names: list[str]) -> None:
-        """The levels to come would destroy a board, so the first zero is taken in any case."""
-        first = next(iter(self._setups.values()))
-        accuracy = calibrator.accuracy(first)
-        if first.driver is None and first.name not in names and accuracy:
-            calibrator.measure(first, accuracy)
 
     def _measure(self, calibrator: Calibrator, setup: Setup, meter: str) -> None:
         accuracy = calibrator.accuracy(setup)

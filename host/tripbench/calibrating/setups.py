@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 
 from tripbench_boards.fixture import Fixture
 
+OPEN = "Take the board and the meter off the fixture, so that every terminal is open."
+
 _SHARES = (0.02, 0.26, 0.5, 0.74, 0.98)
 _ZERO_CELL_V = 3.0
-"""Leakage is taken at a working level. Any protection board that was left on survives it."""
+"""Leakage is taken at a working level."""
 _STAGE_A, _STAGE_V = 0.5, 2.0
 _FINE_SHARE = 0.92
 
@@ -35,7 +37,6 @@ class Setup:
 
 
 def setups(fixture: Fixture) -> list[Setup]:
-    """The zeros come first, because they also show whether a board was left on the fixture."""
     found = []
     for setup in _all(fixture):
         meters = tuple(name for name in setup.meters if name in fixture.meters)
@@ -64,10 +65,9 @@ def _all(fixture: Fixture) -> Iterator[Setup]:
                 name, wiring, (name, *also), name, _across(source.low, source.high), (switch,)
             )
 
-    bare = "Take the board and the meter off the fixture, so that every terminal is open."
-    yield zero("zero_fine", bare, [f"{cell}_fine" for cell in cells], "fine")
+    yield zero("zero_fine", OPEN, [f"{cell}_fine" for cell in cells], "fine")
     coarse = [f"{name}_current" for name in (*cells, "vm", "aux")]
-    yield zero("zero", bare, coarse, "vm", "aux")
+    yield zero("zero", OPEN, coarse, "vm", "aux")
     for n, cell in enumerate(cells, 1):
         yield from line(cell, f"Voltmeter across cell {n}: HI on tap {n}, LO on tap {n - 1}.")
     yield from line("sense", "Voltmeter: HI on SENSE, LO on tap 0.")

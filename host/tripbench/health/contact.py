@@ -50,6 +50,7 @@ class ContactCheck:
         _raise_on("contact check", survey.run())
         if isinstance(self._hookup, PinsHookup):
             survey = Survey(session.rig)
+            survey.script.switch({"vm": True})  # a charge gate may be driven from VM
             for output in self._hookup.target.outputs:
                 gates.lift(survey, self._hookup.gate(output.name))
             _raise_on("contact check", survey.run())
@@ -103,6 +104,8 @@ class ContactCheck:
             sense_v = script.level("sense")
             survey.compare("step", "step_level", "sense", (sense_v - 0.05, sense_v + 0.05))
         hookup.apply(script, levels(False), vm_source="vm")
+        # A source that is stuck at its end must not stay on the pin until the host has looked.
+        script.switch({"vm": False, "aux": False})
 
     def _survey_powered(self, session: Session) -> list[Finding]:
         hookup, survey = self._hookup, Survey(session.rig)

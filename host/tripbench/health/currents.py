@@ -1,18 +1,21 @@
 """Checks of the current meters. A dead one reads no current, and no current passes any maximum."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from tripbench.bench.hookup import Hookup
 from tripbench.health import wires
 from tripbench.health.survey import Finding, Survey
 from tripbench.procedures import startup
 from tripbench.procedures.plan import Plan
+from tripbench.procedures.probe import BoardError
 from tripbench.procedures.session import Session
 from tripbench.units import show
 
 _CONVERSIONS = 128
 _FINE_CONVERSIONS = 16
 _FINE_S, _RELAY_S = 0.01, 0.005
+_DRAIN_S = 0.2
 
 
 class CurrentMeters:
@@ -48,31 +51,54 @@ class CurrentMeters:
                 found.append(self._trouble(meter, f"{meter} sees no current in the pin"))
         return found
 
-    def _supply(self, session: Session) -> list[Finding]:
-        rig, cells = session.rig, self._hookup.cells
-        survey = Survey(rig)
+    def _read_fine(self, session: Session) -> dict[str, float]:
+        survey = Survey(session.rig)
         survey.script.switch({"fine": True})
         survey.script.sleep(_FINE_S)
-        fine = {cell: survey.read(f"{cell}_fine", _FINE_CONVERSIONS) for cell in cells}
+        fine = {cell: survey.read(f"{cell}_fine", _FINE_CONVERSIONS) for cell in self._hookup.cells}
         survey.script.switch({"fine": False})
         survey.script.sleep(_RELAY_S)
         survey.run()
+        return {cell: amps() for cell, amps in fine.items()}
 
-        found = []
+    def _supply(self, session: Session) -> list[Finding]:
+        fine = self._read_fine(session)
+        return [*self._coarse(session, fine), *self._faint(session, fine)]
+
+    def _faint(self, session: Session, fine: dict[str, float]) -> list[Finding]:
+        """A reading that an offset could explain must fall when the board is powered down."""
+        scales = {cell: session.rig.scales.meters[f"{cell}_fine"] for cell in fine}
+        faint = [
+            cell
+            for cell, scale in scales.items()
+            if fine[cell] <= abs(scale.correction.offset) + scale.uncertainty(0.0)
+        ]
+        if not faint:
+            return []
+        session.power_down()
+        session.go(session.levels, _DRAIN_S)
+        down = self._read_fine(session)
+        with suppress(BoardError):  # only so that the run's own soft stop starts from rest
+            session.power_up()
+        return [
+            self._trouble(f"{cell}_fine", f"{cell}_fine reads the same with the board on and off")
+            for cell in faint
+            if fine[cell] - down[cell]
+            <= 2 * scales[cell].difference_uncertainty(0.0, _FINE_CONVERSIONS)
+        ]
+
+    def _coarse(self, session: Session, fine: dict[str, float]) -> list[Finding]:
+        rig, found = session.rig, []
         survey = Survey(rig)
-        coarse = {}
-        for cell in cells:
-            scale, amps = rig.scales.meters[f"{cell}_fine"], fine[cell]()
-            # A converter that is stuck in the middle reads as much as its offset was corrected by.
-            if amps <= abs(scale.correction.offset) + scale.uncertainty(0.0, _FINE_CONVERSIONS):
-                seen = f"{cell}_fine reads {show(amps, 'A', 2)} although the board is running"
-                found.append(self._trouble(f"{cell}_fine", seen))
-            elif cell in self._zeros or amps > 0.99 * scale.span[1]:
-                coarse[cell] = survey.read(f"{cell}_current", _CONVERSIONS)
+        coarse = {
+            cell: survey.read(f"{cell}_current", _CONVERSIONS)
+            for cell, amps in fine.items()
+            if cell in self._zeros or amps > 0.99 * rig.scales.meters[f"{cell}_fine"].span[1]
+        }
         if coarse:
             survey.run()
         for cell, reading in coarse.items():
-            scale, amps = rig.scales.meters[f"{cell}_current"], fine[cell]()
+            scale, amps = rig.scales.meters[f"{cell}_current"], fine[cell]
             if cell in self._zeros:
                 rise = reading() - self._zeros[cell]()
                 doubt = scale.difference_uncertainty(amps, _CONVERSIONS)

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 from tripbench.bench.rig import Rig
 from tripbench.health import gates, power_stage
+from tripbench.health.presence import finds_board
 from tripbench.health.survey import Finding, Survey, troubles, unloaded
 
 PLUG_OHMS = {"stack": 10e3, "vm": 4.7e3, "aux": 100e3}
-"""The test plug: a resistor from the top tap, from VM and from AUX, each to tap 0."""
+"""The test plug: a resistor from the top tap, from VM and from AUX, each to tap 0. It also links
+each GATE terminal that has no pull-up to VM."""
 
 _PLUG_TOLERANCE, _PULL_UP_TOLERANCE = 0.02, 0.05
-_SAFE_CELL_V, _SAFE_PIN_V = 3.0, 0.2
-"""Any protection board survives these."""
-_DRAWN_A, _DRIVEN_V = 0.3e-6, 1.0
+_SAFE_PIN_V = 0.2
+"""Any protection board survives this."""
 _SWITCH_S, _RELAY_S = 1e-3, 0.01
 _SHARES = (0.1, 0.9)
 _STAGE_A, _STAGE_V = 1.0, (1.0, 2.0)
@@ -32,7 +33,7 @@ class SelftestResult:
 def selftest(rig: Rig, *, plug: bool = False, with_stage: bool = False) -> SelftestResult:
     with unloaded(rig):
         test = _Selftest(rig, plug)
-        board_found = not plug and test.finds_board()
+        board_found = not plug and finds_board(rig)
         surveys = test.gently() if board_found else test.fully(with_stage)
         findings = [finding for survey in surveys for finding in survey.run()]
     fixture = rig.fixture
@@ -63,22 +64,6 @@ class _Selftest:
         doubt_v = sum(self._rig.scales.sources[c].uncertainty(top_v) for c in self._cells)
         return sum(map(survey.script.level, self._cells)), doubt_v
 
-    def finds_board(self) -> bool:
-        survey = Survey(self._rig)
-        for step in range(1, 9):
-            self._stack(survey, _SAFE_CELL_V * len(self._cells) * step / 8)
-        survey.script.switch({"fine": True})
-        survey.script.sleep(5 * _RELAY_S)
-        drawn = [survey.read(name) for name in self._fixture.meters if name == "cell1_fine"]
-        driven = [survey.read(gate) for gate in self._gates]
-        survey.script.switch({"fine": False})
-        survey.script.sleep(_RELAY_S)
-        survey.run()
-        floor_a = _DRAWN_A + sum(
-            self._rig.scales.meters["cell1_fine"].uncertainty(0) for _ in drawn
-        )
-        return any(amps() > floor_a for amps in drawn) or any(v() > _DRIVEN_V for v in driven)
-
     def gently(self) -> Iterator[Survey]:
         survey = Survey(self._rig)
         for cell in self._cells:
@@ -107,8 +92,11 @@ class _Selftest:
                 yield from self._source(name, (-3.5, 1.0, 3.5) if loaded else self._levels(name))
         yield from self._thermistors()
         yield from self._routes()
-        for gate in self._gates:
-            yield from self._gate(gate)
+        for gate in (name for name in self._fixture.inputs if name.startswith("gate")):
+            if gate in self._gates and gate.replace("gate", "pull_up") in self._fixture.switches:
+                yield self._pulled_gate(gate)
+            elif self._plug and "vm" in self._fixture.sources:
+                yield self._linked_gate(gate)
         if self._plug:
             yield from self._currents()
         if with_stage and "current" in self._fixture.sources:
@@ -153,13 +141,19 @@ class _Selftest:
         survey.script.switch({"sense_to_vm": False, "aux_to_top": False})
         yield survey
 
-    def _gate(self, gate: str) -> Iterator[Survey]:
+    def _linked_gate(self, gate: str) -> Survey:
+        survey = Survey(self._rig)
+        survey.script.switch({"vm": True})
+        survey.set({"vm": 3.0}, _SWITCH_S)
+        survey.read_back("vm", gate)
+        survey.compare(gate, "gate_level", gate if gate in self._gates else "vm", (1.0, 2.8, 3.2))
+        survey.set({"vm": 0.0})
+        survey.script.switch({"vm": False})
+        return survey
+
+    def _pulled_gate(self, gate: str) -> Survey:
         fixture, survey = self._fixture, Survey(self._rig)
         pull_up, load = gate.replace("gate", "pull_up"), gate.replace("gate", "load")
-        if pull_up not in fixture.switches:
-            gates.compare(survey, gate)
-            yield survey
-            return
         survey.script.switch({pull_up: True})
         stack_v, doubt_v = self._stack(survey, 4.0)
         share = fixture.gate_load_ohms / (fixture.gate_load_ohms + fixture.pull_up_ohms)
@@ -178,7 +172,7 @@ class _Selftest:
                 )
             survey.set({"gate_load": 0.0})
         survey.script.switch({pull_up: False, load: False})
-        yield survey
+        return survey
 
     def _currents(self) -> Iterator[Survey]:
         fixture = self._fixture

@@ -113,7 +113,8 @@ class Survey:
             unit = scale.channel.unit
             suspects = [wires.source(self.fixture, name) for name in sources]
             suspects += [wires.meter(self.fixture, meter), wires.terminal(meter)]
-            trouble = f"{meter} should read {show(wanted, unit, 4)} but reads "
+            about = wanted if abs(wanted) > doubt else 0.0
+            trouble = f"{meter} should read {show(about, unit, 4)} but reads "
             return Finding(
                 channels, trouble + f"{show(reading(), unit, 4)}: {wires.advice(suspects)}"
             )
