@@ -1,28 +1,65 @@
 """`tripbench run`."""
 
-from typing import Annotated
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tripbench.cli import common as c
+from tripbench.errors import InputError
+
+if TYPE_CHECKING:
+    from tripbench.progress import Progress
+    from tripbench.record import Record
+
+_LONG_PLAN_S = 1800
+
+PlanName = Annotated[
+    str,
+    typer.Option("--plan", metavar="full|screen", help="Measure everything, or screen quickly."),
+]
+Only = Annotated[
+    list[str] | None, typer.Option("--only", metavar="SYMBOL,...", help="Test these symbols alone.")
+]
+LotName = Annotated[str, typer.Option("--lot", metavar="TEXT", help="The lot to store results in.")]
+OperatorName = Annotated[str, typer.Option("--operator", metavar="TEXT", help="Who is testing.")]
+
+
+def symbols_of(only: list[str] | None) -> tuple[str, ...]:
+    symbols = tuple(s.strip() for text in only or () for s in text.split(",") if s.strip())
+    if only and not symbols:
+        raise InputError("--only names no symbol")
+    return symbols
+
+
+def database_file(db: str | None) -> Path | None:
+    """The file that no other output may replace."""
+    return Path(db) if db and "://" not in db else None
 
 
 def run(
     target: c.TargetName,
     sim: c.Sim = False,
     port: c.Port = None,
-    plan: Annotated[
-        str, typer.Option(metavar="full|screen", help="Measure everything, or screen quickly.")
-    ] = "full",
-    only: Annotated[
-        list[str] | None, typer.Option(metavar="SYMBOL,...", help="Test these symbols alone.")
-    ] = None,
+    plan: PlanName = "full",
+    only: Only = None,
     option: c.Options = None,
     serial: Annotated[
         str | None, typer.Option(metavar="TEXT", help="The board's serial number.")
     ] = None,
+    db: Annotated[
+        str | None, typer.Option(metavar="PATH", help="Store the run in this database.")
+    ] = None,
+    lot: LotName = "",
+    operator: OperatorName = "",
     calibration: c.CalibrationFile = None,
     fixture: c.FixtureFile = None,
+    fixture_id: c.FixtureId = None,
     json: c.JsonFile = None,
     html: c.HtmlFile = None,
     vcd: c.VcdFile = None,
@@ -37,20 +74,94 @@ def run(
 
     Exit status: 0 pass, 1 fail, 2 bad input, 3 inconclusive, 4 tester error, 130 interrupted.
     """
+    from tripbench.interrupts import deferred_interrupts
     from tripbench.report.live import live_progress
 
     loaded = c.load_target(target, option)
-    c.check_outputs(json, html, vcd, junit, inputs=(target, calibration))
-    symbols = [s for text in only for s in text.split(",") if s.strip()] if only else None
+    files = {"json": json, "html": html, "vcd": vcd, "junit": junit}
+    c.check_outputs(database_file(db), *files.values(), inputs=(target, calibration, fixture))
+    symbols, plan = symbols_of(only), plan.lower()
+    if db is None and (lot or operator):
+        raise InputError("--lot and --operator need --db")
     flags = c.SimFlags(sim_set, sim_fault, sim_seed, sim_no_skip, sim_fpga)
-    with (
-        c.open_tester(loaded, sim, port, calibration, flags, fixture) as tester,
-        live_progress(c.console(stderr=True), tester.simulated) as progress,
-    ):
-        record = tester.run(
-            loaded, plan=plan.lower(), only=symbols, serial=serial, progress=progress
+    with ExitStack() as stack:
+        tester = stack.enter_context(
+            c.open_tester(loaded, sim, port, calibration, flags, fixture, fixture_id)
         )
-    raise c.conclude(record, json=json, html=html, vcd=vcd, junit=junit)
+        store = None if db is None else _open_store(stack, db, lot, operator, symbols, files)
+        interrupted = stack.enter_context(deferred_interrupts())
+        with live_progress(c.console(stderr=True), tester.simulated) as show:
+            watch = _Watcher(show, interrupted, plan, tester.simulated)
+            record = tester.run(
+                loaded, plan=plan, only=symbols or None, serial=serial, progress=watch
+            )
+            if store:
+                store(record)
+        raise c.conclude(record, **files)
+
+
+class _Watcher:
+    """Shows progress, and stops the run for Ctrl-C at a point where that is safe."""
+
+    def __init__(
+        self,
+        show: Callable[[Progress], None],
+        interrupted: Callable[[], bool],
+        plan: str,
+        simulated: bool,
+    ) -> None:
+        self._show, self._interrupted = show, interrupted
+        self._plan, self._simulated = plan, simulated
+        self._begun = self._stopped = False
+
+    def __call__(self, progress: Progress) -> None:
+        if not self._stopped and self._interrupted():
+            self._stopped = True
+            raise KeyboardInterrupt
+        with suppress(OSError):  # a terminal that has gone is no reason to lose the run
+            if not self._begun and progress.remaining_s > _LONG_PLAN_S:
+                print(self._warning(progress.remaining_s), file=sys.stderr)
+            self._show(progress)
+        self._begun = True
+
+    def _warning(self, length_s: float) -> str:
+        from tripbench.report.numbers import duration
+
+        kind = " of simulated time" * self._simulated
+        quicker = "; --plan screen is quicker" * (self._plan == "full")
+        return (
+            f"This plan takes about {duration(length_s)}{kind}. "
+            f"Ctrl-C keeps what has been measured{quicker}."
+        )
+
+
+def _open_store(
+    stack: ExitStack,
+    db: str,
+    lot: str,
+    operator: str,
+    only: tuple[str, ...],
+    files: dict[str, Path | None],
+) -> Callable[[Record], None]:
+    """Refuse a database that would not take the run, and give the function that commits it."""
+    from tripbench.report.save import save
+    from tripbench.store.database import Database, StoreError
+    from tripbench.store.run import Run, check_name
+    from tripbench.store.writing import add
+
+    lot, operator = check_name("lot", lot), check_name("operator", operator)
+    database = stack.enter_context(Database(db, create=True))
+
+    def store(record: Record) -> None:
+        try:
+            add(database, Run(record, lot, operator, only=only))
+        except StoreError as error:
+            message = f"the run is not stored, so it has no verdict: {error}"
+            with suppress(InputError):
+                save(record.model_copy(update={"verdict": "error", "message": message}), **files)
+            raise StoreError(message) from error
+
+    return store
 
 
 COMMANDS = (run,)

@@ -1,0 +1,1 @@
+"""The operator's station and the engineer's pages."""

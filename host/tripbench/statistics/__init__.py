@@ -1,0 +1,1 @@
+"""What the stored runs say about the process and about the testers."""

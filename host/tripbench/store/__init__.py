@@ -1,0 +1,1 @@
+"""Every attempt at every board, in SQLite or PostgreSQL."""
