@@ -15,9 +15,10 @@ def main() -> None:
     extras = ",".join(project["optional-dependencies"])
     resolve = ["install", "--quiet", "--dry-run", "--ignore-installed", "--report", "-"]
     report = subprocess.check_output([sys.executable, "-m", "pip", *resolve, f"{ROOT}[{extras}]"])
-    packages = (entry["metadata"] for entry in json.loads(report)["install"])
+    found = (entry["metadata"] for entry in json.loads(report)["install"])
+    packages = sorted(found, key=lambda package: package["name"].lower())
     pins = [f"{p['name']}=={p['version']}\n" for p in packages if p["name"] != project["name"]]
-    (ROOT / "constraints.txt").write_text(HEADER + "".join(sorted(pins, key=str.lower)))
+    (ROOT / "constraints.txt").write_text(HEADER + "".join(pins))
 
 
 if __name__ == "__main__":

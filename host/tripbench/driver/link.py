@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import serial
 
@@ -36,7 +36,8 @@ class Answer(NamedTuple):
 
 class Link:
     def __init__(self, port: serial.SerialBase) -> None:
-        self._port = port
+        # Every kind of port has `in_waiting`, but the stubs leave it out of their base class.
+        self._port = cast(serial.Serial, port)
         self._sequence = 0
         self._heard_bytes = 0
         # Kept between requests: the tail of a late duplicate, alone, would look like damage.
