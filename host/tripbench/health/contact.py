@@ -58,8 +58,8 @@ class ContactCheck:
     def after(self, session: Session) -> None:
         # A board that switches in the middle of a comparison is not the fixture's fault.
         self._twice(lambda: self._survey_powered(session))
-        _raise_on("closing check", self._currents.findings(session))
         _raise_on("closing check", gates.load_findings(session))
+        _raise_on("closing check", self._currents.findings(session))
         if self._pulses and any(found.verdict == "fail" for found in session.results.values()):
             self._check_power_stage(session)
 

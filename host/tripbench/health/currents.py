@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from tripbench.bench.hookup import Hookup
 from tripbench.health import wires
@@ -15,7 +16,12 @@ from tripbench.units import show
 _CONVERSIONS = 128
 _FINE_CONVERSIONS = 16
 _FINE_S, _RELAY_S = 0.01, 0.005
-_DRAIN_S = 0.2
+_DRAIN_S, _SWITCH_S = 0.2, 1e-3
+_PIN_V = 2.0
+
+
+def _is_beyond(amps: Callable[[], float], limit_a: float) -> bool:
+    return abs(amps()) > limit_a
 
 
 class CurrentMeters:
@@ -39,7 +45,22 @@ class CurrentMeters:
     def findings(self, session: Session) -> list[Finding]:
         if session.results[startup.STARTS.key].verdict != "pass":
             return []
-        return [*self._open_pins(session), *(self._supply(session) if self._used else ())]
+        supply = self._supply(session) if self._used else []
+        return [*self._open_pins(session), *supply, *self._pin_sources(session)]
+
+    def _pin_sources(self, session: Session) -> list[Finding]:
+        """A pin's resistance rests on its source's gain, which 0.2 V was too little to show."""
+        hookup, survey = self._hookup, Survey(session.rig)
+        pins = {r.pin or "vm" for r in self._readings if r.measure == "pin_resistance"}
+        for pin in sorted(pins):
+            level = hookup.clip(pin, _PIN_V, hookup.pack_v(session.levels))
+            hookup.apply(survey.script, {**session.levels, pin: level}, vm_source="vm")
+            survey.settle([pin], _SWITCH_S)
+            # A strong pull may take the VM source into its current limit.
+            amps, limit_a = survey.read(f"{pin}_current"), hookup.fixture.probe_limit_a / 2
+            survey.read_back(pin, unless=partial(_is_beyond, amps, limit_a))
+            hookup.apply(survey.script, session.levels)
+        return survey.run() if pins else []
 
     def _open_pins(self, session: Session) -> list[Finding]:
         """No current at all is what a lifted contact or a dead meter gives, too."""
