@@ -35,7 +35,7 @@ class Averaging:
     conversions: int
 
 
-QUICK, CAREFUL, PRECISE = Averaging(2, 7), Averaging(3, 22), Averaging(5, 128)
+QUICK, CAREFUL, PRECISE = Averaging(2, 7), Averaging(3, 15), Averaging(4, 96)
 
 
 @dataclass(frozen=True)
@@ -132,13 +132,19 @@ class ChargerHookup(Hookup):
     def read(
         self, rig: Rig, script: Script, averaging: Averaging, volts: Iterable[str] = ()
     ) -> CellReadings:
-        """End a script by reading every cell's current and these cells' voltages, and run it."""
+        """End a script by reading every cell's current and these cells' voltages, and run it.
+
+        If some voltages are asked for, the other cells' currents get a quick look only.
+        """
         volts = list(volts)
-        for meter in (*(f"{cell}_power" for cell in self.cells), *volts):
-            for burst in range(averaging.bursts):
-                # Uneven gaps, so that no PWM frequency meets every burst in the same phase.
-                script.sleep(_BURST_GAP_S * burst**1.5)
-                script.sample(meter, averaging.conversions)
+        meters = {
+            f"{c}_power": QUICK if volts and c not in volts else averaging for c in self.cells
+        }
+        for meter, how in (meters | dict.fromkeys(volts, averaging)).items():
+            for burst in range(how.bursts):
+                if burst:  # uneven, so that no PWM frequency meets every burst in the same phase
+                    script.sleep(_BURST_GAP_S * burst**1.5)
+                script.sample(meter, how.conversions)
         samples = rig.run(script).samples
         amps = {cell: _mean(samples[f"{cell}_power"], -1) for cell in self.cells}
         charged = tuple(cell for cell in self.cells if amps[cell].value > self.floor_a)

@@ -73,9 +73,8 @@ def _display(spec: DisplaySpec, leds: int, vocabulary: Vocabulary) -> Display:
 def _check_order(charging: Charging) -> None:
     """Each test parks a cell between two windows, so there must be room between them."""
     for middle in (charging.recharge, charging.full_error):
-        for lower, upper in pairwise(
-            (charging.plug, charging.fast_from, middle, charging.regulate)
-        ):
+        rising = charging.plug, charging.fast_from, middle, charging.regulate
+        for lower, upper in pairwise(rising):
             if upper.low - lower.high < _CLEAR_V:
                 raise InputError(
                     f"{upper.symbol} must lie {_CLEAR_V} V or more above {lower.symbol}"

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from tripbench.record import Evidence, Measurement, Record
-from tripbench.report import summary, waveform
+from tripbench.report import charge, summary, waveform
 from tripbench.report.gauge import gauge_of
 from tripbench.report.numbers import Figures, measured
 from tripbench.report.text import printable
@@ -69,6 +69,7 @@ def render(record: Record) -> str:
         rows=rows,
         attention=sorted(attention, key=lambda row: row.found.verdict != "fail"),
         overview=waveform.plot(trace, whole, waveform.point_cap(trace, [whole], _OVERVIEW_POINTS)),
+        charge=charge.figure(record),
         not_tested=summary.not_tested_by_reason((r.symbol, r.reason) for r in record.not_tested),
     )
 

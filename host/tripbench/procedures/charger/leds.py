@@ -106,7 +106,7 @@ def watch_s(display: Display) -> float:
 
 
 def _watch(session: ChargerSession, script: Script, span_s: float, power_on: bool) -> Lights:
-    """Only here do the LEDs reach the log and the trace. `LEDs_watched` says when."""
+    """Only here do the LEDs reach the log and the trace. The signal `watched` says when."""
     hookup = session.hookup
     lit = {name: hookup.watch(script, [name], True, 0.0) for name in hookup.leds}
     script.sleep(hookup.settling_s(["gate_level"]))
@@ -126,8 +126,8 @@ def _watch(session: ChargerSession, script: Script, span_s: float, power_on: boo
         lamps.append(lamp := Lamp(lit_at_first, tuple(edge.time_s for edge in edges)))
         for time_s in (first.time_s, *lamp.edges_s):
             session.plot(name, "", Point(time_s, int(lamp.lit(time_s))))
-    session.plot("LEDs_watched", "", Point(first.time_s, 1))
-    session.plot("LEDs_watched", "", Point(ended_s, 0))
+    session.plot("watched", "", Point(first.time_s, 1))
+    session.plot("watched", "", Point(ended_s, 0))
     return Lights(lamps, Evidence(start_s=first.time_s, end_s=ended_s, signals=tuple(hookup.leds)))
 
 

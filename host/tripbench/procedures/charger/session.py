@@ -20,7 +20,7 @@ from tripbench.verdicts import judge_interval
 
 Bracket = tuple[float | None, float | None]
 
-SHORT_POLL_S, LONG_POLL_S = 4.0, 20.0
+SHORT_POLL_S, LONG_POLL_S = 4.0, 30.0
 _SLOWEST_WALK = 2.0
 _SUPPLY_CONVERSIONS = 64
 
@@ -127,7 +127,7 @@ class ChargerSession(Session):
         self.results[item.key] = self.results[item.key].model_copy(update={"bracket": bracket})
 
     def evidence(self, since_s: float, *signals: str) -> Evidence:
-        signals = signals or (*self.cells, *(f"{cell}_current" for cell in self.cells))
+        signals = signals or (*self.cells, *(f"I_{cell}" for cell in self.cells))
         return Evidence(start_s=since_s, end_s=self.rig.now_s, signals=signals)
 
     def plot(self, name: str, unit: str, point: Point) -> None:
@@ -147,9 +147,9 @@ class ChargerSession(Session):
         """End a script with readings, which go into the trace."""
         readings = self.hookup.read(self.rig, script, averaging, volts)
         for cell, amps in readings.amps.items():
-            self.plot(f"{cell}_current", "A", Point(readings.time_s, amps.value))
+            self.plot(f"I_{cell}", "A", Point(readings.time_s, amps.value))
         for cell, terminal in readings.volts.items():
-            self.plot(f"{cell}_terminal", "V", Point(readings.time_s, terminal.value))
+            self.plot(f"V_{cell}", "V", Point(readings.time_s, terminal.value))
         return readings
 
     def move(

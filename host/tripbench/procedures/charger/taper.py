@@ -24,13 +24,13 @@ SHOWS_FULL = check("leds.full", "the LEDs show a full pack")
 _COARSE = 0.75
 """The share of its current that a cell keeps at each step, until that is near the window."""
 _NEAR = 1.1
-_STEPS_IN_WINDOW = 40
+_STEPS_IN_WINDOW = 32
 _REGULATING = 0.8
 _BELOW_V = 0.05
 _PAST_V = 0.05
 _FULLER_V = 1e-3
 _MOST_STEPS = 600
-_USUAL_STEPS = 40
+_USUAL_STEPS = 35
 
 
 class _OverchargeError(BoardError):
@@ -55,8 +55,7 @@ def _taper(
     ceiling_v = session.limits(part.overvoltage).high + _PAST_V
     stairs: dict[str, list[Stair]] = {cell: [] for cell in session.cells}
     start_v = session.limits(part.regulate).low - drop_v - _BELOW_V
-    metered = session.cells if volts else []
-    readings = session.plug(session.both(start_v), averaging, metered)
+    readings = session.plug(session.both(start_v), averaging, session.cells if volts else [])
     for _ in range(_MOST_STEPS):
         if not readings.charged:
             return stairs
@@ -71,7 +70,7 @@ def _taper(
                     cell, f"with {cell} at {show(terminal_v, 'V', 4)}, {readings}"
                 )
             levels[cell] += stairs[cell][-1].rise_v
-        readings = session.move(levels, averaging, metered)
+        readings = session.move(levels, averaging, readings.charged if volts else [])
     raise BoardError(f"its current does not taper: {readings}")
 
 

@@ -7,6 +7,7 @@ from tripbench.bench.hookup import Levels
 from tripbench.bench.rig import Estimate
 from tripbench.bench.script import Mark
 from tripbench.driver.assembler import Label
+from tripbench.parts.target import Window
 from tripbench.procedures.charger import leds
 from tripbench.procedures.charger.session import LONG_POLL_S, ChargerSession
 from tripbench.procedures.probe import BoardError
@@ -15,8 +16,10 @@ from tripbench.trace import Point
 from tripbench.units import show
 from tripbench_gateware.instructions import When
 
-_STRETCH_S = 1200.0
-"""How often the terminals are brought back to their levels."""
+_NEAR, _PATIENCE = 0.95, 1.1
+"""From when before its window a stop is timed exactly, and how long after it one is awaited."""
+_READ_EVERY, _TRIM_EVERY = 0.025, 0.2
+"""As shares of the timer."""
 _STOP_LAG_S = 0.01
 """From the board's decision until its current is under the floor and the ADC has seen that."""
 _TRIM_V = 0.4e-3
@@ -93,25 +96,38 @@ def _await_stop(
     if stays_off:
         session.levels = terminals
         for cell in session.cells:
-            session.plot(f"{cell}_current", "A", Point(stop.time_s, 0.0))
+            session.plot(f"I_{cell}", "A", Point(stop.time_s, 0.0))
     earliest_s = flowed_s if marks[Mark.READY].shows(stopped) else stop.time_s - _STOP_LAG_S
     return (earliest_s, stop.time_s), stays_off
 
 
-def time_out(session: ChargerSession, terminals: Levels, longest_s: float) -> Timeout:
-    """A pause in the current is no time-out: a board may stop to look at its cells."""
+def time_out(session: ChargerSession, terminals: Levels, timer: Window) -> Timeout:
+    """A pause in the current is no time-out: a board may stop to look at its cells.
+
+    Long before the window, the current is only read now and then: that is enough to fail a board,
+    and the simulator passes those hours much faster with the comparators off.
+    """
     rig, display, began_s = session.rig, session.part.display, session.rig.now_s
     rig.poll_every(LONG_POLL_S)
     plugged_s, started_s = _begin(session, terminals)
+    near_s, latest_s = started_s + _NEAR * timer.low, started_s + _PATIENCE * timer.high
     held = _trim(session, terminals)
-    trimmed_s, flowed_s = rig.now_s, started_s
+    trimmed_s, flowed_s = rig.now_s, held.time_s if held.charged else started_s
     stops_s: list[Estimate] = []
     stays_off = False
-    while not stays_off and (left_s := started_s + longest_s - rig.now_s) > 0:
-        if rig.now_s - trimmed_s >= _STRETCH_S:
+    while not stays_off and rig.now_s < latest_s:
+        if rig.now_s - trimmed_s >= _TRIM_EVERY * timer.low:
             readings, trimmed_s = _trim(session, terminals), rig.now_s
             held = readings if readings.charged else held
-        stop, stays_off = _await_stop(session, terminals, min(left_s, _STRETCH_S), flowed_s)
+        span_s = min(latest_s - rig.now_s, _TRIM_EVERY * timer.low)
+        if rig.now_s < near_s:
+            script = rig.script()
+            script.sleep(min(near_s - rig.now_s, _READ_EVERY * timer.low))
+            if session.read(script).charged:
+                flowed_s = rig.now_s - _STOP_LAG_S
+                continue
+            span_s = 0.0
+        stop, stays_off = _await_stop(session, terminals, span_s, flowed_s)
         flowed_s = rig.now_s - _STOP_LAG_S
         if stop:
             least_s, most_s = stop[0] - started_s, stop[1] - plugged_s

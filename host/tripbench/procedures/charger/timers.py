@@ -22,7 +22,6 @@ PRE_ERROR = check("timeout.precharge", "a pre-charge that times out ends in the 
 TOTAL_ERROR = check("timeout.total", "a charge that times out low ends in the error state")
 TOTAL_FULL = check("timeout.full", "a charge that times out high ends, with no error")
 
-_PATIENCE = 1.1
 _GUARD_V = 1.2e-3
 _REPEATS_WITHIN = 0.02
 
@@ -44,7 +43,7 @@ def _report_timer(session: ChargerSession, timer: Window, state: Item, out: Time
 def _pre_charge(session: ChargerSession) -> None:
     part = session.part
     terminals = session.both(session.between(part.plug, part.fast_from))
-    out = time_out(session, terminals, _PATIENCE * part.pre_timer.high)
+    out = time_out(session, terminals, part.pre_timer)
     _report_timer(session, part.pre_timer, PRE_ERROR, out)
     if out.is_error:
         lights = out.lights
@@ -60,7 +59,7 @@ def pre_timer_step(hookup: ChargerHookup) -> Step:
 def _total(session: ChargerSession) -> Timeout:
     timer = session.part.total_timer
     low_v = session.between(session.part.fast_from, session.part.full_error)
-    out = time_out(session, session.both(low_v), _PATIENCE * timer.high)
+    out = time_out(session, session.both(low_v), timer)
     _report_timer(session, timer, TOTAL_ERROR, out)
     return out
 
@@ -70,6 +69,7 @@ class _FullOrError:
         self._session, self._window = session, session.part.full_error
         self._brackets: dict[int, Bracket] = dict.fromkeys(cells, (None, None))
         self._timer_s: float | None = None
+        self._timer_doubt_s = 0.0
         self._evidence: dict[int, Evidence] = {}
 
     def _try(self, cells: Iterable[int], volts: float) -> bool:
@@ -78,7 +78,7 @@ class _FullOrError:
         terminals = session.both(session.between(part.full_error, part.regulate))
         cells = list(cells)
         terminals |= {f"cell{cell}": volts for cell in cells}
-        out = time_out(session, terminals, _PATIENCE * part.total_timer.high)
+        out = time_out(session, terminals, part.total_timer)
         if self._timer_s is None:
             self._time(out)
         if not out.is_error:
@@ -99,12 +99,13 @@ class _FullOrError:
             _report_timer(self._session, self._session.part.total_timer, TOTAL_ERROR, out)
         elif not (out := _total(self._session)).is_error:
             raise BoardError("no time-out ends in the error state")
-        self._timer_s = out.stops_s[-1].value
+        self._timer_s, self._timer_doubt_s = out.stops_s[-1]
 
     def _check_full(self, out: Timeout) -> None:
         session, timer_s = self._session, self._timer_s or 0.0
         display = session.part.display
-        if not any(abs(stop.value / timer_s - 1) < _REPEATS_WITHIN for stop in out.stops_s):
+        slack_s = _REPEATS_WITHIN * timer_s + self._timer_doubt_s
+        if not any(abs(stop.value - timer_s) < slack_s + stop.uncertainty for stop in out.stops_s):
             note = f"its current did not stop after {show(timer_s, 's', 4)}"
         elif out.stays_off and not out.lights.shows(display.full, display.blink, display):
             note = f"the current stops, but the LEDs are {out.lights}"

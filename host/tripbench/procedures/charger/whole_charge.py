@@ -1,6 +1,6 @@
 """One charge of two mismatched emulated cells, from pre-charge to full."""
 
-from tripbench.bench.charger import QUICK, CellReadings
+from tripbench.bench.charger import Averaging, CellReadings
 from tripbench.bench.rig import Estimate
 from tripbench.parts.target import Window
 from tripbench.procedures.charger import leds
@@ -22,6 +22,8 @@ _CAPACITY_S = 2700.0
 """The first cell's capacity, as a time at the typical fast current."""
 _FIRST_STATE, _OTHER_STATE, _OTHER_CAPACITY = 0.01, 0.2, 0.85
 _USUAL_S = 1.4 * _CAPACITY_S
+_GLANCE = Averaging(1, 14)
+"""What ripple leaves in one reading averages out over a charge's many."""
 _MOST_STEP_V = 0.015
 _LONGEST_STEP_S = 0.9 * LONG_POLL_S
 _LOOP_GAIN = 0.2
@@ -84,7 +86,7 @@ def _run(session: ChargerSession) -> None:
         return {name: cell.volts for name, cell in cells.items()}
 
     rig.poll_every(LONG_POLL_S)
-    readings = session.plug(levels(), QUICK, cells)
+    readings = session.plug(levels(), _GLANCE, cells)
     began_s, peak = readings.time_s, max(readings.volts.values())
     stopped_s: float | None = None
     while peak.value <= most_v and rig.now_s - began_s < part.total_timer.high:
@@ -101,7 +103,7 @@ def _run(session: ChargerSession) -> None:
         script.sleep(step_s - response_s)
         session.set_cells(script, levels())
         script.sleep(response_s)
-        before, readings = readings, session.read(script, QUICK, cells)
+        before, readings = readings, session.read(script, _GLANCE, cells)
         for name in before.charged:  # the core's clock says how long the step really took
             cells[name].charge(before.amps[name].value, readings.time_s - before.time_s - step_s)
         phases.extend(before, readings.time_s)
