@@ -39,10 +39,14 @@ class Clamp(wiring.Component):
     writes: Out(stream.Signature(Write))
     refused: Out(1)
 
+    def __init__(self) -> None:
+        shut = [0xFFFF if address >> 5 == _LOW.value else 0 for address in range(128)]
+        self.table = Memory(shape=16, depth=128, init=shut)
+        super().__init__()
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        shut = [0xFFFF if address >> 5 == _LOW.value else 0 for address in range(128)]
-        m.submodules.table = self.table = table = Memory(shape=16, depth=128, init=shut)
+        m.submodules.table = table = self.table
         write, read = table.write_port(), table.read_port()
         order = self.orders.payload
         out = self.writes.payload

@@ -64,9 +64,14 @@ def library(config: CoreConfig) -> Path:
         digest.update((_HERE / name).read_bytes())
     path = cache_folder().absolute() / f"core-{digest.hexdigest()[:20]}.so"
     if not path.exists():
-        print("Compiling the gateware for simulation, this once.", file=sys.stderr)
+        from filelock import FileLock
+
         try:
-            _compile(config, compiler, path)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with FileLock(path.with_suffix(".lock")):  # others wait for it and do not compile too
+                if not path.exists():
+                    print("Compiling the gateware for simulation, this once.", file=sys.stderr)
+                    _compile(config, compiler, path)
         except ToolError as error:
             raise TesterError(f"cannot compile the simulator: {error}") from error
         except OSError as error:
@@ -83,7 +88,6 @@ def _compile(config: CoreConfig, compiler: list[str], path: Path) -> None:
 
     from tripbench_sim.harness import Harness
 
-    path.parent.mkdir(parents=True, exist_ok=True)
     work = Path(tempfile.mkdtemp(prefix="build-", dir=path.parent))
     design = rtlil.convert(Harness(config), name="top", emit_src=False)
     (work / "core.il").write_text(design, encoding="utf-8")

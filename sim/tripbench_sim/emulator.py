@@ -27,6 +27,8 @@ from tripbench_sim.simulation import Simulation, core_config
 _LOCKSTEP_S = 10e-6
 _DRIVER_OHMS = 200.0
 _GATE_V = 11.0
+_WELL_TIMED_S = 5e-3
+"""A delay this long is many ADC scans."""
 _NUDGE = 1e-5
 
 
@@ -118,10 +120,9 @@ def measure_emulator(
         )
     device = EmulatedDevice(target, corner, core_config(fpga), seed)
     simulation = Simulation(target, seed=seed, fpga=fpga, device=lambda specimen: device)
-    trips = [p.trip for p in target.protections if p.trip.delay and p.trip.quantity == "sense"]
-    quickest = min(
-        trips or [target.protections[0].trip], key=lambda t: (t.delay or t.level).nominal
-    )
+    trips = [p.trip for p in target.protections if not (p.during or p.turns_on)]
+    timed = [(t.delay.nominal, t) for t in trips if t.delay and t.delay.nominal > _WELL_TIMED_S]
+    quickest = min(timed, key=lambda pair: pair[0], default=(0, trips[0]))[1]
     with simulation.tester() as tester:
         record = tester.run(target, only=only or quickest.level.symbol, progress=progress)
     note = f"The device was a second core, emulating the part at its {corner} corner."

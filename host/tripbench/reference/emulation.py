@@ -13,12 +13,14 @@ from tripbench.reference.logic import FALSE, TRUE, Above, Bit, Expr, after, all_
 from tripbench.reference.table import Table
 from tripbench_gateware.config import CoreConfig
 from tripbench_gateware.instructions import Op
+from tripbench_gateware.protocol import ADC_CHIPS, ADC_POSITIONS
 from tripbench_gateware.reference import rows
 
 Corner = Literal["min", "typ", "max"]
 CORNERS: tuple[Corner, ...] = get_args(Corner)
 
 _HYSTERESIS_CODES = 10
+_ADC_LAG_S = 15e-6
 _LISTEN_S = 0.2
 _POWERED_V = 0.3
 _UNSTATED_DELAY_S = 1e-3
@@ -39,13 +41,15 @@ class Emulation:
             raise InputError(f"{target.part} is not a protector with up to three outputs")
         self._target, self._corner, self._scales = target, corner, scales
         self._clock_hz = clock_hz * (1 + scales.clock_error)
-        # On average a crossing waits half a scan for its sample, and as long again for its pass.
-        self._latency_s = CoreConfig(clock_hz).scan_cycles / clock_hz + 15e-6
-        self.table = Table(self._clock_hz)
+        self._scan_s = CoreConfig(clock_hz).scan_cycles / clock_hz
         self.states: dict[int, tuple[str, str]] = {}
         self._cells = [f"cell{n}" for n in range(1, target.cells + 1)]
-        self._compared: dict[tuple[object, ...], Expr] = {}
-        self._build()
+        self._pass_s = 0.0
+        for _ in range(2):  # the delays allow for the table's own length
+            self.table = Table(self._clock_hz)
+            self._compared: dict[tuple[object, ...], Expr] = {}
+            self._build()
+            self._pass_s = self.table.pass_s
 
     def _meter(self, condition: Condition, key: str) -> str:
         if key == "sense" and self._target.senses_on_vm:
@@ -82,8 +86,15 @@ class Emulation:
         keys = self._cells if condition.quantity == "cell" else [condition.quantity]
         return self._compare(condition, keys, releasing and len(keys) > 1)
 
-    def _delay_s(self, delay: Window | None) -> float:
-        return at_corner(delay, self._corner) - self._latency_s if delay else _UNSTATED_DELAY_S
+    def _delay_s(self, condition: Condition) -> float:
+        """Less the mean time that a crossing takes to reach its timer, and the timer the pin."""
+        if condition.delay is None:
+            return _UNSTATED_DELAY_S
+        key = "cell1" if condition.quantity == "cell" else condition.quantity
+        position = self._scales.meters[self._meter(condition, key)].channel.index // ADC_CHIPS
+        sampled_s = _ADC_LAG_S + self._scan_s * (1.5 - position / ADC_POSITIONS)
+        passes_s = self._pass_s * (1 + self._pass_s / self._scan_s / 2)
+        return at_corner(condition.delay, self._corner) - sampled_s - passes_s
 
     def _latch(self, protection: Protection, latches: dict[str, Bit], powered: Expr) -> None:
         bit, trip = latches[protection.name], protection.trip
@@ -97,7 +108,7 @@ class Emulation:
         keep = stretch(cause, at_corner(protection.dip, self._corner)) if protection.dip else None
         released = any_of(
             all_of(
-                after(self._met(c, releasing=True) & (TRUE if n else bit), self._delay_s(c.delay))
+                after(self._met(c, releasing=True) & (TRUE if n else bit), self._delay_s(c))
                 for n, c in enumerate(path)
             )
             for path in protection.releases
@@ -107,7 +118,7 @@ class Emulation:
             released |= latches[protection.cleared_by]
         if protection.during:
             released |= ~latches[protection.during]
-        tripped = after(armed, self._delay_s(trip.delay), keep)
+        tripped = after(armed, self._delay_s(trip), keep)
         self.table.store(bit, tripped | (bit & ~released & powered), note=True)
         self.states[bit.address] = (f"{protection.name} released", f"{protection.name} tripped")
 
@@ -125,7 +136,12 @@ class Emulation:
         asleep: Expr = FALSE
         sleeping_off: Expr = FALSE
         if sleep := target.sleep:
-            asleep = table.let(after(latches[sleep.during], self._delay_s(sleep.delay)))
+            asleep = table.let(
+                after(
+                    latches[sleep.during],
+                    at_corner(sleep.delay, self._corner) if sleep.delay else 0.0,
+                )
+            )
             sleeping_off = asleep & all_of(self._met(c, releasing=True) for c in sleep.needs)
         for port, output in enumerate(target.outputs):
             acting = [p for p in target.protections if output.name in p.outputs]

@@ -116,12 +116,13 @@ class _Compiler:
             others = [o.name for o in self._outputs if o.name not in protection.outputs]
             pushed = view.pushing(trip.sign) | view.commanded("vm", 0.0, trip.above)
             may |= pushed & any_of(~self._must_rest[name] for name in others)
-        dip_s = protection.dip.high if protection.dip else 0.0
-        return self._table.let(stretch(may, dip_s + view.lag_s(trip)))
+        return self._table.let(may)
 
     def _track_possible(self, state: _State) -> None:
         protection, view, table = state.protection, self._view, self._table
-        may_trip = table.let(after(state.may_hold, self._least_s(protection.trip.delay)))
+        lapse_s = view.lag_s(protection.trip) + (protection.dip.high if protection.dip else 0.0)
+        may_trip = after(stretch(state.may_hold, lapse_s), self._least_s(protection.trip.delay))
+        may_trip = table.let(may_trip)
         same_way = (protection.trip.quantity, protection.trip.above, protection.outputs)
         quiet = ~any_of(
             other.may_hold

@@ -22,13 +22,21 @@ _MARGIN = 0.01
 """How far outside a window's edge a level lies, as a share of the window's width."""
 
 
+def random_profiles(hookup: Hookup, seed: int, rounds: int = 1) -> list["RandomProfile"]:
+    """Temperatures get a profile of their own, which keeps each table short and so quick."""
+    # A pin that is tied to the supply would stop following it if it had a column.
+    keys = [key for key in driven_keys(hookup) if key != "aux" or key in hookup.rest]
+    thermal = [key for key in keys if key.startswith("ntc")]
+    groups = [[key for key in keys if key not in thermal], [*thermal, "vm"]]
+    profiles = [RandomProfile(hookup, group, seed, rounds) for group in groups[: 1 + bool(thermal)]]
+    return [profile for profile in profiles if profile.episodes]
+
+
 class RandomProfile:
-    def __init__(self, hookup: Hookup, seed: int, rounds: int = 1) -> None:
-        self._hookup, self._draws = hookup, random.Random(seed)
+    def __init__(self, hookup: Hookup, keys: list[str], seed: int, rounds: int) -> None:
+        self._hookup, self.keys, self._draws = hookup, keys, random.Random(seed)
         self._known = Knowledge()
         self._choose = LevelChooser(hookup, self._known)
-        # A pin that is tied to the supply would stop following it if it had a column.
-        self.keys = [key for key in driven_keys(hookup) if key != "aux" or key in hookup.rest]
         self._rest = {**hookup.rest, "vm": hookup.watching_vm(hookup.switch_names) / 12}
         plans = [
             (protection, cell, aimed)

@@ -1,17 +1,21 @@
 """Whole replay runs, from a tester and a profile to a record."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from tripbench.bench.hookup import Hookup
+from tripbench.capability import within_reach
 from tripbench.errors import InputError
+from tripbench.health.contact import ContactCheck
 from tripbench.parts.target import Target
 from tripbench.planning import hook_up
+from tripbench.procedures.plan import Plan
 from tripbench.progress import Progress
 from tripbench.record import Record
-from tripbench.replay.player import Player
-from tripbench.replay.random_profile import RandomProfile
+from tripbench.replay.playback import Playback
+from tripbench.replay.random_profile import random_profiles
+from tripbench.replay.step import replay_step
 from tripbench.replay.stimulus import Stimulus
 from tripbench.runner import Runner
 from tripbench.tester import Tester
@@ -19,28 +23,36 @@ from tripbench.tester import Tester
 Watcher = Callable[[Progress], None] | None
 
 
-def _hookup(tester: Tester, target: Target) -> Hookup:
-    if not target.protections:
-        raise InputError(f"{target.part} is not a protector, so it has no envelope to check")
-    rig = tester._rig()
-    return hook_up(target, rig.fixture, rig.scales)
+class _Replayer:
+    def __init__(
+        self, tester: Tester, target: Target, serial: str | None, progress: Watcher
+    ) -> None:
+        if not target.protections:
+            raise InputError(f"{target.part} is not a protector, so it has no envelope to check")
+        self._tester, self._progress = tester, progress
+        self._context = tester._context("replay", serial)
+        rig = tester._rig()
+        self.hookup: Hookup = hook_up(within_reach(target, rig.fixture), rig.fixture, rig.scales)
 
-
-def _play(
-    tester: Tester, hookup: Hookup, stimulus: Stimulus, serial: str | None, progress: Watcher
-) -> Record:
-    rig, context = tester._rig(), tester._context("replay", serial)
-    context = replace(context, notes=(*context.notes, *stimulus.notes))
-    player = Player(rig, hookup, stimulus)
-    record = Runner(rig, hookup, player.plan, progress).run(context)
-    return record.model_copy(update={"violation": player.violation})
+    def play(self, stimuli: Sequence[Stimulus]) -> tuple[Record, int]:
+        """The record, and which of the stimuli brought its violation, if there is one."""
+        rig, hookup = self._tester._rig(), self.hookup
+        playbacks = [Playback(rig, hookup, stimulus) for stimulus in stimuli]
+        notes = (*self._context.notes, *(note for stimulus in stimuli for note in stimulus.notes))
+        check = ContactCheck(hookup, Plan([replay_step(hookup, playbacks)]))
+        runner = Runner(rig, hookup, check.plan, self._progress, check)
+        record = runner.run(replace(self._context, notes=notes))
+        for index, playback in enumerate(playbacks):
+            if playback.violation and record.verdict == "fail":
+                return record.model_copy(update={"violation": playback.violation}), index
+        return record, 0
 
 
 def replay_file(
     tester: Tester, target: Target, path: Path, serial: str | None = None, progress: Watcher = None
 ) -> Record:
-    hookup = _hookup(tester, target)
-    return _play(tester, hookup, Stimulus.from_csv(hookup, path), serial, progress)
+    replayer = _Replayer(tester, target, serial, progress)
+    return replayer.play([Stimulus.from_csv(replayer.hookup, path)])[0]
 
 
 def replay_random(
@@ -50,19 +62,21 @@ def replay_random(
     rounds: int = 1,
     serial: str | None = None,
     progress: Watcher = None,
+    *,
+    shorten: bool = True,
 ) -> tuple[Record, str | None]:
     """The record, and after a violation the shortest CSV that was seen to bring one about again."""
-    hookup = _hookup(tester, target)
-    profile = RandomProfile(hookup, seed, rounds)
-    record = _play(tester, hookup, profile.stimulus(), serial, progress)
+    replayer = _Replayer(tester, target, serial, progress)
+    profiles = random_profiles(replayer.hookup, seed, rounds)
+    record, index = replayer.play([profile.stimulus() for profile in profiles])
     if record.violation is None:
         return record, None
+    profile = profiles[index]
     begun = profile.episodes_until(record.violation.time_s)
-    for count in (1, 2):
-        if count < len(begun):
-            again = _play(tester, hookup, profile.stimulus(begun[-count:]), serial, progress)
-            if again.verdict in ("aborted", "error"):
-                break
-            if again.violation:
-                return record, profile.csv(begun[-count:])
+    for count in range(1, min(len(begun), 3)) if shorten else ():
+        again, _ = replayer.play([profile.stimulus(begun[-count:])])
+        if again.violation:
+            return record, profile.csv(begun[-count:])
+        if again.verdict != "pass":
+            break
     return record, profile.csv(begun)

@@ -1,0 +1,74 @@
+"""The model samples for 16 ms and bleeds for 64 ms, odd and even cells in turn."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from tripbench import load
+from tripbench.driver.scales import Scales
+from tripbench.planning import choose_plan, hook_up
+from tripbench_boards.fixture import REFERENCE
+from tripbench_sim import Simulation
+from tripbench_sim.devices import make_device
+
+
+def monitor(only="balancing.order", part="LPB3044-ADAS", **simulated):
+    simulation = Simulation(part, **simulated)
+    return simulation.tester().run(simulation.target, only=only)
+
+
+def test_a_good_device_passes_with_its_period_and_duty():
+    record = monitor()
+    assert record.passed
+    for symbol, true in (("t_BAL", 2 * (0.016 + 0.064)), ("D_BAL", 0.064 / 0.16)):
+        found = record.measurement(symbol)
+        assert abs(found.value - true) <= found.uncertainty < true / 100
+
+
+@pytest.mark.parametrize(
+    ("simulated", "symbol", "words"),
+    [
+        ({"faults": ["balance-overlap"]}, "exclusion", "cells 1 and 2 bleed together"),
+        ({"faults": ["balance-even-first"]}, "order", "an even cell bleeds before any odd one"),
+        ({"faults": ["balance-stuck@3"]}, None, "cell"),
+        ({"values": {"V_BAL@2": "3.4V"}}, None, "cell"),
+        ({"values": {"V_BAL@4": "4.21V"}}, "all_above", "every cell is above"),
+    ],
+)
+def test_a_fault_fails_with_the_time_of_the_violation(simulated, symbol, words):
+    record = monitor(**simulated)
+    [failed] = [found for found in record.measurements if found.verdict == "fail"]
+    assert failed.symbol.startswith(f"balancing.{symbol or ''}")
+    assert words in failed.note
+    time_s = float(re.search(r"at ([\d.]+) s", failed.note)[1])
+    assert failed.evidence.start_s < time_s < failed.evidence.end_s
+
+
+class NeverPauses:
+    """It bleeds cell 1 or 2 whenever that cell is high, whatever its state."""
+
+    def __init__(self, specimen):
+        self._inner = make_device(specimen)
+
+    def step(self, now_s, pins):
+        high = frozenset(n for n in (1, 2) if pins.above(f"cell{n}", 4.125))
+        return replace(self._inner.step(now_s, pins), bleeding=high)
+
+
+@pytest.mark.parametrize("symbol", ["balancing.open_wire", "balancing.sleep"])
+def test_bleeding_is_forbidden_on_an_open_wire_and_in_sleep(symbol):
+    assert monitor(symbol).passed
+    assert monitor(symbol, device=NeverPauses).measurement(symbol).verdict == "fail"
+
+
+@pytest.mark.parametrize("part", ["LPB3044-ADAS", "LPB3106"])
+def test_the_monitor_is_in_the_full_plan(part):
+    hookup = hook_up(load(part), REFERENCE, Scales(REFERENCE, None))
+    assert {"balancing.order", "t_BAL"} <= set(choose_plan(hookup, "full", None, ()).symbols)
+
+
+@pytest.mark.slow
+def test_ten_cells_on_the_faster_core():
+    assert monitor(part="LPB3106", fpga="ulx3s").passed
+    assert monitor(part="LPB3106", fpga="ulx3s", faults=["balance-stuck@10"]).verdict == "fail"
