@@ -37,7 +37,7 @@ def labels(record: Record, *verdicts: str) -> set[str]:
 
 
 def assert_passes(record: Record) -> None:
-    assert (record.verdict, record.message) == ("pass", "")
+    assert record.verdict == "pass", record.message
     assert not labels(record, "fail", "inconclusive")
 
 

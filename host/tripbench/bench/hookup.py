@@ -136,6 +136,13 @@ class Hookup(ABC):
                 safe[key] = self.clip(key, safe[key], pack_v)
         return safe
 
+    def least_watching_supply_v(self, outputs: Iterable[str]) -> float:
+        """Under this the VM level that shows these outputs would be beyond its rating."""
+        rating = self.target.ratings.get("vm")
+        if not rating or rating.max_share <= 0:
+            return 0.0
+        return (self.watching_vm(outputs) + _RATING_MARGIN_V - rating.max) / rating.max_share
+
     def filter_s(self, key: str) -> float:
         board = self.target.board
         if key.startswith("cell"):

@@ -72,11 +72,11 @@ class PinsHookup(Hookup):
     def response_lag_s(
         self, protection_floats: bool, outputs: Iterable[str]
     ) -> tuple[float, float]:
+        outputs = set(outputs)
         stated = [
             2 * reading.window.high
             for reading in self.target.readings
-            if reading.pin in set(outputs)
-            and reading.measure in ("on_resistance", "off_resistance")
+            if reading.pin in outputs and reading.measure in ("on_resistance", "off_resistance")
         ]
         ohms = min(max(stated), _UNSTATED_DRIVE_OHMS) if stated else _UNSTATED_DRIVE_OHMS
         if any(self.output(name).open_drain for name in outputs):

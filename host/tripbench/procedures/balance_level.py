@@ -28,7 +28,7 @@ def balance_level_steps(hookup: Hookup, balancing: Balancing) -> Iterator[Step]:
     for cell in range(1, hookup.target.cells + 1):
         items = Item(balancing.level, cell), Item(current, cell)
         run = partial(_test, balancing, cell, *items)
-        yield Step(f"balancing, cell {cell}", items, 7 * balancing.wait_s, run)
+        yield Step(f"balancing, cell {cell}", items, 10.5 * balancing.wait_s, run)
 
 
 def _test(balancing: Balancing, cell: int, level: Item, current: Item, session: Session) -> None:

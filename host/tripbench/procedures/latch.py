@@ -79,7 +79,7 @@ class Latch:
         if key == "current":
             pulse_s = min(strategy.patience_s[-1] * 1.1, strategy.ceiling_s) + _PULSE_OVERHEAD_S
             rest_s = pulse_rest_s(pulse_s)
-            session.rig.limit_pulses(min(move.reach, 0), max(move.reach, 0), pulse_s, rest_s)
+            session.limit_pulses(min(move.reach, 0), max(move.reach, 0), pulse_s, rest_s)
             move = replace(move, rest_s=max(dip_s, rest_s))
         return move, strategy
 
@@ -132,6 +132,9 @@ class Latch:
     def run(self, probe: Probe) -> Outcome:
         """Bring the latch to the state that the probe starts from, and run it."""
         trips = probe.transition.condition is self.protection.trip
+        if trips and self.tripped and probe.transition.key != "current":
+            # The rest lets the timer of a missed probe lapse, and a release has reset that.
+            probe = replace(probe, transition=replace(probe.transition, rest_s=0.0))
         while True:
             self.release() if trips else self.trip()
             unsure, self._unsure = self._unsure, False

@@ -1,7 +1,6 @@
 """Chooses levels from a protection's own conditions, so that one condition acts at a time."""
 
 import itertools
-import math
 from collections.abc import Iterator
 
 from tripbench.bench.hookup import Hookup, Levels
@@ -55,7 +54,9 @@ def width(window: Window) -> float:
         return window.max - window.min
     if window.unit == "degC":
         return 4.0
-    return max(0.2 * min(abs(window.nominal), 1.0 if window.unit == "V" else math.inf), 2e-3)
+    if window.unit == "V":
+        return max(0.2 * min(abs(window.nominal), 1.0), 2e-3)
+    return 0.2 * abs(window.nominal) or 2e-3
 
 
 def edges(condition: Condition, span: Span) -> Span:
@@ -160,6 +161,10 @@ class LevelChooser:
                 inner = edges(trip, self._known.span(trip.level, cell))[0]
                 if sign * inner > sign * outer:
                     reach = min(reach, sign * outer + 0.9 * (sign * inner - sign * outer))
+        if condition.quantity == "cell" and not condition.above and protection.outputs:
+            others_v = self._hookup.pack_v(before) - before[key]
+            floor_v = self._hookup.least_watching_supply_v(protection.outputs) - others_v
+            reach = min(reach, -min(floor_v, outer))
         return self._hookup.clip(key, sign * reach, self._hookup.pack_v(before))
 
     def held(
@@ -217,6 +222,9 @@ class LevelChooser:
                 rival = next(c for c in other if c.quantity == condition.quantity)
                 own = edges(condition, self._known.span(condition.level, cell))[1]
                 theirs = edges(rival, self._known.span(rival.level, cell))[0]
+                measured = all(self._known.measured(c.level, cell) for c in (condition, rival))
+                if measured and sign * (theirs - own) < 2 * hookup.uncertainty(key, key, own):
+                    return None  # no level is surely between the two
                 if sign * theirs <= sign * own:
                     own, theirs = just_met, self._known.centre(rival.level, cell)
                 reach = own + (0.9 if condition.level.limited else 0.5) * (theirs - own)

@@ -18,7 +18,7 @@ def open_wire_steps(hookup: Hookup, rule: OpenWire) -> Iterator[Step]:
     for tap in range(1, hookup.target.cells + 1):
         text = f"an open wire above the cell turns {' and '.join(rule.outputs)} off"
         item = check("open_wire", text + ", and a load keeps it so" * bool(rule.needs), tap)
-        yield Step(f"open wire, tap {tap}", [item], 1.0, partial(_test, rule, tap, item))
+        yield Step(f"open wire, tap {tap}", [item], _LOCK_S + 0.15, partial(_test, rule, tap, item))
 
 
 def _set_tap(session: Session, tap: int, levels: Levels, is_open: bool) -> None:

@@ -11,6 +11,7 @@ from tripbench.parts.symbols import find_symbol
 from tripbench.parts.target import Protection, Window
 from tripbench.procedures import power_path
 from tripbench.procedures.balance_level import balance_level_steps
+from tripbench.procedures.balance_monitor import monitor_steps
 from tripbench.procedures.dip import dip_step
 from tripbench.procedures.levels import edges
 from tripbench.procedures.open_wire import open_wire_steps
@@ -60,6 +61,10 @@ def make_plan(
     plan = whole
     if only is not None:
         plan = _narrowed(hookup, whole, _resolve(hookup, whole, only))
+    for step in plan.steps:
+        if step.trips:
+            _check_reach(hookup, step.trips)
+    _check_steady_levels(hookup, set(plan.symbols))
     if name == "screen":
         from tripbench.procedures.screen import screen_plan
 
@@ -73,10 +78,6 @@ def make_plan(
             plan.not_tested.pop(item.window.symbol, None)
     if not plan.steps:
         raise InputError("no symbol is named to be tested")
-    for step in plan.steps:
-        if step.trips:
-            _check_reach(hookup, step.trips)
-    _check_steady_levels(hookup, set(plan.symbols))
     return plan
 
 
@@ -186,6 +187,7 @@ def _other_steps(hookup: Hookup, plan: Plan, wanted: set[str] | None) -> Iterato
 
     if target.balancing:
         yield from balance_level_steps(hookup, target.balancing)
+        yield from monitor_steps(hookup, target.balancing)
     if target.open_wire:
         yield from open_wire_steps(hookup, target.open_wire)
     if sleep := target.sleep:

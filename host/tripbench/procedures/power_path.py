@@ -6,6 +6,7 @@ from tripbench.bench.hookup import Hookup
 from tripbench.bench.rig import Estimate
 from tripbench.bench.script import Mark
 from tripbench.parts.target import Protection, Window
+from tripbench.procedures.duration import probe_s
 from tripbench.procedures.latch import Latch, pulse_rest_s
 from tripbench.procedures.probe import BoardError, verify_readback
 from tripbench.procedures.readings import quotient
@@ -32,11 +33,11 @@ def _test_resistance(item: Item, session: Session) -> None:
     trips = [p.trip for p in hookup.protections if p.trip.quantity == "current" and not p.turns_on]
     halves = [trip.level.low / 2 for trip in trips if trip.above]
     amps = hookup.clip("current", min(*halves or [_USUAL_A], _MOST_A), 0.0)
-    rig.limit_pulses(0, amps, _PULSE_S, pulse_rest_s(_PULSE_S))
+    session.limit_pulses(0, amps, _PULSE_S, pulse_rest_s(_PULSE_S))
     script = rig.script()
     script.set("compliance", _COMPLIANCE_V)
     script.set("current", amps)
-    script.sleep(pulse_rest_s(1.0))
+    script.sleep(pulse_rest_s(_PULSE_S))
     script.switch({"power": True})
     script.sleep(_PULSE_S / 8)
     for meter in ("vm_fine", "current"):
@@ -97,7 +98,7 @@ def survival_step(hookup: Hookup) -> Step | None:
         return None
     gentlest = min(openers, key=lambda protection: protection.trip.quantity != "cell")
     run = partial(_test_survival, gentlest, SURVIVES)
-    return Step("switch after the pulses", [SURVIVES], 1.5, run, gentlest)
+    return Step("switch after the pulses", [SURVIVES], probe_s(gentlest.trip) + 0.05, run, gentlest)
 
 
 def _test_survival(protection: Protection, item: Item, session: Session) -> None:

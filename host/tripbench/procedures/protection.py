@@ -1,11 +1,12 @@
 """The test of one protection: its trip, its outputs, and each condition of each way out."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 from tripbench.bench.hookup import Hookup
-from tripbench.parts.target import Condition, Protection
+from tripbench.parts.target import Protection
 from tripbench.procedures.checks import (
     check_latches,
     check_outputs,
@@ -13,8 +14,8 @@ from tripbench.procedures.checks import (
     check_unloaded,
     checks_of,
 )
+from tripbench.procedures.duration import estimate_s
 from tripbench.procedures.latch import Latch
-from tripbench.procedures.levels import UNSTATED_DELAY_S
 from tripbench.procedures.measure import measure, note_held_release
 from tripbench.procedures.session import Item, Session
 from tripbench.procedures.step import Step
@@ -41,23 +42,10 @@ def protection_steps(
             yield Step(
                 protection.name + (f", cell {cell}" if cell and hookup.target.cells > 1 else ""),
                 [*items.values(), *checks.values()],
-                _estimate_s(protection, tasks),
+                estimate_s(hookup, protection, tasks),
                 partial(_test, protection, cell, tasks, checks),
                 protection,
             )
-
-
-def _estimate_s(protection: Protection, tasks: list[Task]) -> float:
-    def typical_s(condition: Condition) -> float:
-        return 0.05 + (condition.delay.nominal if condition.delay else UNSTATED_DELAY_S / 3)
-
-    trip_s = typical_s(protection.trip)
-    searched = 14 if protection.trip.quantity == "current" else 4.6
-    total_s = trip_s * (searched if any(t.path is None for t in tasks) else 1)
-    for number, task in enumerate(t for t in tasks if t.path):
-        own_s = typical_s(task.condition) * (4.6 if task.level else 2.5)
-        total_s += own_s + (trip_s * (3 if task.level else 1) if number else 0)
-    return total_s
 
 
 def _test(
@@ -74,7 +62,7 @@ def _test(
     if "outputs" in checks:
         check_outputs(session, latch, checks["outputs"])
     for number, task in enumerate(t for t in tasks if t.path):
-        if number or not task.level:  # it may need to know the trip level
+        if number or (not task.level and _needs_trip_level(session, latch, task)):
             latch.finish_search()
         _test_release(session, latch, task)
     latch.finish_search()
@@ -86,6 +74,15 @@ def _test(
         check_unloaded(session, latch, checks["unloaded"])
     if "reset" in checks:
         check_reset(session, latch, checks["reset"])
+
+
+def _needs_trip_level(session: Session, latch: Latch, task: Task) -> bool:
+    """Whether the release borrows that level, or a higher protection may be what has tripped."""
+    trip, stated = latch.protection.trip, session.target.protection(latch.protection.name).trip
+    if task.condition.quantity == trip.quantity or task.condition.level == stated.level:
+        return True
+    tripped_at = latch.last_trip.level if latch.last_trip else math.inf
+    return abs(tripped_at - latch.strategy.far) > 2 * latch.strategy.resolution
 
 
 def _test_release(session: Session, latch: Latch, task: Task) -> None:

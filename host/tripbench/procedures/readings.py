@@ -60,7 +60,7 @@ def reading_steps(hookup: Hookup, readings: Sequence[Reading]) -> Iterator[Step]
         yield Step(
             f"readings in {during}" if during else "readings",
             [Item(reading.window) for reading in group],
-            1.2 * trip_s + 0.1 * len(group),
+            trip_s + sum(0.28 if r.measure == "supply_current" else 0.07 for r in group),
             partial(_test, group, during),
             protection,
         )

@@ -17,6 +17,8 @@ _MOST_STAIRS = 700
 _MOST_RAMPS = 4
 _MOST_STEPS = 60
 _GALLOP = 4
+_SCAN_S = 0.01
+"""A part that scans its cells may answer this much later another time."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,7 @@ class ThresholdSearch:
             if outcome.moved:
                 self.finding.timed = outcome
                 taken_s = max(outcome.delays_s, default=0.0)
+                taken_s += _SCAN_S if self._move.condition.quantity == "cell" else 0.0
                 self._hold_s = min(max(1.05 * plan.longest_s, 1.1 * taken_s), plan.ceiling_s)
                 return
 
@@ -162,11 +165,9 @@ class ThresholdSearch:
             if high - low <= 1.01 * plan.resolution:
                 break
             while below >= high:
-                stride *= _GALLOP
-                below = high - stride
+                below, stride = high - stride, stride * _GALLOP
             while above <= low:
-                stride *= _GALLOP
-                above = low + stride
+                above, stride = low + stride, stride * _GALLOP
             tries = [x for x in (below, above) if low < x < high]
             outcome = yield from self._step(tries[0] if tries else (low + high) / 2, self._hold_s)
             if tries:  # the DAC gave the nearest code, which must count as this try

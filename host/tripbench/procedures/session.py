@@ -54,6 +54,7 @@ class Session:
         self.bounces: list[tuple[str, Evidence | None]] = []
         self._on_result = on_result
         self._stuck: set[str] = set()
+        self._pulse_rest_s = 0.0
 
     def report(
         self,
@@ -108,6 +109,13 @@ class Session:
         script.sleep(self.hookup.settling_s(levels) + wait_s)
         self.rig.run(script)
         self.levels = levels
+
+    def limit_pulses(self, least_a: float, most_a: float, length_s: float, rest_s: float) -> None:
+        """The last pulse is still owed its own rest, which may be longer than the new one."""
+        if rest_s < self._pulse_rest_s:
+            self.go(self.levels, self._pulse_rest_s)
+        self._pulse_rest_s = rest_s
+        self.rig.limit_pulses(least_a, most_a, length_s, rest_s)
 
     def look(self) -> dict[str, bool]:
         return self.hookup.look(self.rig, self.levels)

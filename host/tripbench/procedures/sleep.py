@@ -6,6 +6,7 @@ from functools import partial
 from tripbench.bench.hookup import Hookup
 from tripbench.bench.rig import Estimate
 from tripbench.parts.target import Reading, Sleep
+from tripbench.procedures.duration import probe_s
 from tripbench.procedures.latch import Latch
 from tripbench.procedures.levels import UNSTATED_DELAY_S
 from tripbench.procedures.readings import read
@@ -37,7 +38,7 @@ def sleep_step(hookup: Hookup, sleep: Sleep, readings: Sequence[Reading], timed:
     return Step(
         "sleep",
         [*filter(None, (delay, wakes)), *items],
-        wait_s + 2,
+        wait_s + probe_s(hookup.protection(sleep.during).trip) + 0.35,
         partial(_test, sleep, readings, delay, wakes),
         hookup.protection(sleep.during),
     )
