@@ -1,11 +1,12 @@
 import pytest
 
-from gateware_bench import Log, put, simulate
+from gateware_bench import Log, pulse, put, simulate
 from tripbench_gateware.delay_counter import DelayCounter
 from tripbench_gateware.protocol import Kind
 
 WRAP = 1 << 48
 DAC, EDGE, DELAY = Kind.DAC, Kind.EDGE, Kind.DELAY
+CLEAR = "clear"
 
 
 def arm(kind, source, stops):
@@ -19,7 +20,9 @@ def delays(*steps):
 
     async def producer(ctx):
         for step in steps:
-            if isinstance(step, dict):
+            if step == CLEAR:
+                await pulse(ctx, dut.clear)
+            elif isinstance(step, dict):
                 await put(ctx, dut.arm, step)
             else:
                 await put(ctx, dut.i, dict(zip(("kind", "source", "time"), step, strict=True)))
@@ -57,6 +60,10 @@ def test_arming_again_forgets_the_old_start():
     armed = arm(DAC, 2, 1)
     steps = [armed, (DAC, 2, 10), armed, (EDGE, 0, 20), (DAC, 2, 30), (EDGE, 0, 35)]
     assert delays(*steps) == [(0, 5)]
+
+
+def test_a_count_does_not_outlive_its_run():
+    assert delays(arm(DAC, 2, 1), (DAC, 2, 10), CLEAR, (EDGE, 0, 20)) == []
 
 
 def test_nothing_is_counted_until_it_is_armed():

@@ -72,6 +72,22 @@ def test_the_first_fault_cuts_the_outputs_in_a_cycle_and_stays_until_stop(rig, c
     rig.run(bench)
 
 
+@pytest.mark.parametrize(
+    ("cause", "fault"), [("live_battery", Fault.LIVE_BATTERY), ("cells_raised", Fault.HARD_START)]
+)
+def test_some_things_forbid_connecting_but_not_staying_connected(rig, cause, fault):
+    async def bench(ctx):
+        await rig.set(ctx, enable=1)
+        ctx.set(getattr(rig.dut, cause), 1)
+        await rig.set(ctx, enable=1)
+        assert rig.state(ctx) == LIVE
+        await pulse(ctx, rig.dut.stop)
+        await rig.set(ctx, enable=1)
+        assert rig.state(ctx) == (0, fault)
+
+    rig.run(bench)
+
+
 def test_a_held_emergency_stop_cannot_be_cleared(rig):
     async def bench(ctx):
         ctx.set(rig.dut.emergency_stop, 1)

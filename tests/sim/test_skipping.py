@@ -7,6 +7,7 @@ import pytest
 from tripbench.bench.rig import Rig
 from tripbench.bench.script import Mark
 from tripbench.driver.core import CoreDriver
+from tripbench_boards.catalogue import BOARDS
 from tripbench_boards.fixture import REFERENCE
 from tripbench_gateware.protocol import PIN_INPUTS, Kind
 from tripbench_sim import Drive, Response, Simulation
@@ -37,7 +38,7 @@ def connected(**settings):
     port = simulation.port()
     rig = Rig(CoreDriver(port), REFERENCE, simulation.calibration())
     clamps = {"cell1": (0, 5), "sense": (0, 1), "gate_level": (0, 5), "step_level": (0, 1)}
-    rig.connect(clamps, {"cell1": 3.5, "gate_level": 1.5, "step_level": 0.1})
+    rig.connect(clamps, {"gate_level": 1.5, "step_level": 0.1})
     return rig, port.machine.shared
 
 
@@ -45,6 +46,8 @@ def step_ramp_and_timeout(*, scanning, **settings):
     """The events, the log made of them, and how many cycles the program clocked."""
     rig, shared = connected(**settings)
     script = rig.script()
+    script.set("cell1", 3.5)
+    script.sleep(300e-6)
     if scanning:
         # The ramp rests on the upper level for a step, where noise alone decides the edge.
         meter = rig.scales.meters["cell1"]
@@ -72,7 +75,8 @@ def test_the_event_log_is_the_same_with_and_without_skipping(fpga, scanning):
 
     # The program did what the test is for. It takes 11 ms, and the turn-around before it 16 ms.
     assert clocked < all_cycles / 4
-    assert log.delays_s[0] == pytest.approx(DELAY_S, abs=1e-6)
+    [count] = (event.ticks for event in events if event.kind == Kind.DELAY)
+    assert count / BOARDS[fpga].core.clock_hz == pytest.approx(DELAY_S, abs=1e-6)
     assert log.marks[Mark.READY].met and log.marks[Mark.RAMP_END].met
     assert log.sample("cell1").value == pytest.approx(3.565, abs=0.007)
     assert not log.marks[Mark.SETTLED].met

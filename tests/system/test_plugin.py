@@ -23,6 +23,7 @@ def run_pytest(tmp_path):
         (tmp_path / "test_mine.py").write_text(tests)
         command = [sys.executable, "-m", "pytest", "-p", "no:hypothesispytest", *map(str, options)]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+        print(done.stdout, done.stderr)  # shown when the test fails
         return pytest.RunResult(done.returncode, done.stdout.splitlines(), [], 0.0)
 
     return run
