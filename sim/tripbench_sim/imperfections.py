@@ -44,7 +44,9 @@ class RealChannel:
 
     def mean(self, value: float, tick: int, conversions: int) -> float:
         """The nominal value that the mean of many conversions gives, from one draw of noise."""
-        quieter = self.channel.noise_codes * noise(self.key, tick) * (1 - conversions**-0.5)
+        quieter = (
+            self.channel.noise_codes * noise(self.key, tick) * (1 - 1 / math.sqrt(conversions))
+        )
         return self.channel.low + (self.convert(value, tick) - quieter) * self.channel.lsb
 
 

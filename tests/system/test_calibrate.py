@@ -116,7 +116,9 @@ def test_typed_slips_are_asked_for_again(monkeypatch):
     assert typist.is_calibrated("cell1") and not typist.is_calibrated("cell2")
 
 
-@pytest.mark.parametrize("stop", [KeyboardInterrupt, EOFError])
+@pytest.mark.parametrize(
+    "stop", [KeyboardInterrupt, pytest.param(EOFError, marks=pytest.mark.slow)]
+)
 def test_an_interrupted_calibration_is_kept_and_resumed(monkeypatch, stop):
     def interrupt(text):
         raise stop

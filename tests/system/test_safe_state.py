@@ -38,10 +38,9 @@ class Served:
 
     def start(self, only, out):
         arguments = ["run", BOARD, "--port", os.ttyname(self.far), "--only", only, "--json", out]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         # A shell's background job would hand down an ignored SIGINT.
         ignored = signal.signal(signal.SIGINT, signal.default_int_handler)
-        self.hosts.append(subprocess.Popen([*COMMAND, *map(str, arguments)], **quiet))
+        self.hosts.append(subprocess.Popen([*COMMAND, *map(str, arguments)]))
         signal.signal(signal.SIGINT, ignored)
         return self.hosts[-1]
 
@@ -67,7 +66,7 @@ class Served:
                 self._owed = False
 
     def passes(self, out):
-        host = self.start("V_DO", out)
+        host = self.start("V_DOC2", out)
         self.serve(host, lambda: host.poll() is not None)
         return host.returncode == 0 and json.loads(out.read_text())["verdict"] == "pass"
 
@@ -92,7 +91,8 @@ def served():
 
 
 @pytest.mark.parametrize(
-    ("name", "within_s"), [("SIGINT", 0.6), ("SIGTERM", 0.6), ("SIGKILL", 4.6)]
+    ("name", "within_s"),
+    [("SIGINT", 0.6), pytest.param("SIGTERM", 0.6, marks=pytest.mark.slow), ("SIGKILL", 4.6)],
 )
 def test_the_outputs_are_safe_in_the_stated_time_and_the_next_run_works(
     served, tmp_path, name, within_s
@@ -112,6 +112,7 @@ def test_the_outputs_are_safe_in_the_stated_time_and_the_next_run_works(
     assert served.passes(tmp_path / "next.json")
 
 
+@pytest.mark.slow
 def test_a_run_straight_after_a_killed_one_takes_the_live_outputs_over(served, tmp_path):
     served.interrupt("SIGKILL", tmp_path / "run.json").wait()
     assert not served.is_safe()

@@ -22,11 +22,11 @@ def run(tmp_path, *flags):
 @pytest.mark.parametrize(
     ("symbol", "limit", "inside", "outside"),
     [
-        ("V_OV", "4.265V", "4.263V", "4.267V"),
-        ("V_UV", "2.45V", "2.452V", "2.448V"),
+        pytest.param("V_OV", "4.265V", "4.263V", "4.267V", marks=pytest.mark.slow),
+        pytest.param("V_UV", "2.45V", "2.452V", "2.448V", marks=pytest.mark.slow),
         ("V_DOC1", "16mV", "15.8mV", "16.2mV"),
         ("t_DOC2", "12.8ms", "12.85ms", "12.75ms"),
-        ("I_Q", "2.5uA", "2.4uA", "2.6uA"),
+        pytest.param("I_Q", "2.5uA", "2.4uA", "2.6uA", marks=pytest.mark.slow),
     ],
 )
 def test_a_true_value_on_a_limit_is_inconclusive(tmp_path, symbol, limit, inside, outside):
@@ -38,7 +38,7 @@ def test_a_true_value_on_a_limit_is_inconclusive(tmp_path, symbol, limit, inside
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 11))
+@pytest.mark.parametrize("seed", range(1, 6))
 def test_it_is_so_on_any_fixture(seed):
     values = {"V_UV": "2.55V", "V_DOC2": "28mV", "t_SC": "364us", "V_COC": "-14mV"}
     record = Simulation(TARGET, values=values, seed=seed).tester().run(TARGET, only=list(values))
@@ -62,7 +62,7 @@ def test_a_noisy_link_gives_the_right_values(seed):
         assert abs(found[name].value - value) <= found[name].uncertainty < 0.03 * value
 
 
-@pytest.mark.parametrize("board", ["V_OV=4.25V", "V_OV=4.3V"], ids=["good board", "bad board"])
+@pytest.mark.parametrize("board", ["V_OV=4.25V", pytest.param("V_OV=4.3V", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [

@@ -20,7 +20,7 @@ EXACT = Accuracy("A", 0.0, 0.0)
 
 _LEVERAGE = 1.5
 """Errors of up to e at five evenly spread points move the fitted line by under 1.5 e."""
-_PLAUSIBLE = 3
+_PLAUSIBLE = 2
 """A channel that is this many times outside its datasheet needs a repair, not a correction."""
 _CRYSTAL_DRIFT = 10e-6
 """An allowance for a year's ageing and a room's changes of temperature."""

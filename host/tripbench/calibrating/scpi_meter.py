@@ -26,7 +26,8 @@ class ScpiMeter:
     """`faults` are the exceptions by which the resource says that its link failed."""
 
     def __init__(self, resource: Resource, faults: tuple[type[Exception], ...] = ()) -> None:
-        self._resource, self._faults = resource, (OSError, UnicodeError, *faults)
+        self._resource = resource
+        self._faults: tuple[type[Exception], ...] = (OSError, UnicodeError, *faults)
         self.name = self._ask("*IDN?")[:200]
         if not self.name:
             raise TesterError("no meter answers at that VISA address")

@@ -12,11 +12,11 @@ PINS, TERMINALS = load(EXAMPLES / "ip3103.toml"), load(EXAMPLES / "board-1s.toml
 STACK = load("LPB3044-ADAS")
 
 
-def run(target, only, *faults, progress=None, **values):
+def run(target, only, *faults, alter=None, **values):
     simulation = Simulation(target, faults=faults, values=values)
     if alter:
         alter(simulation.port().machine.bench)
-    return simulation.tester().run(target, only=only.split(","), progress=progress)
+    return simulation.tester().run(target, only=only.split(","))
 
 
 def stuck_source(name, level):
@@ -90,7 +90,7 @@ def test_a_channel_that_needs_a_load_is_checked_with_the_board_as_that(target, o
 @pytest.mark.parametrize(
     ("target", "only"), [(PINS, "I_Q,R_CTL,R_DOH"), (TERMINALS, "R_DS_ON,I_DD")]
 )
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_sound_fixture_is_not_blamed_even_with_no_calibration(target, only, seed):
     record = Tester(Simulation(target, seed=seed).port()).run(target, only=only.split(","))
     assert record.verdict in ("pass", "inconclusive"), record.message
@@ -109,7 +109,7 @@ def test_a_bad_board_is_not_taken_for_a_bad_fixture(target, only, fault):
 
 
 def test_a_board_that_draws_less_than_the_meters_offset_still_passes():
-    record = run(PINS, "I_Q", alter=None, I_Q="60nA")
+    record = run(PINS, "I_Q", I_Q="60nA")
     assert record.verdict == "pass", record.message
 
 
