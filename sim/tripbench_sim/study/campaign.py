@@ -9,6 +9,7 @@ from tripbench_sim.study.trial import Trial, run_trial
 
 _FULL_COST = 5
 _OVERHEAD_ITEMS = 10
+_SECONDS_AN_ITEM = 3
 
 
 class Ticket(NamedTuple):
@@ -20,8 +21,9 @@ class Ticket(NamedTuple):
 def _cost(population: Population, kind: Kind) -> float:
     """Roughly how long one device takes to simulate. A bad one seldom needs the whole plan."""
     items = _OVERHEAD_ITEMS + sum(len(step.items) for step in population.plan.steps)
+    items += round(population.plan.estimate_s / _SECONDS_AN_ITEM)
     searched = _FULL_COST if population.plan_name == "full" else 1
-    return float(items * searched) ** (1.0 if kind == "good" else 0.5)
+    return float(items * searched) ** (1.0 if kind == "good" else 0.7)
 
 
 def _shares(total: int, weights: Sequence[float]) -> Iterator[int]:

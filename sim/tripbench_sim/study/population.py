@@ -17,6 +17,7 @@ from tripbench_sim.devices import MODEL_FAULTS, make_device
 from tripbench_sim.devices.lagging import Scanning, SlowNearThreshold
 from tripbench_sim.pin_faults import PIN_FAULTS
 from tripbench_sim.settings import make_specimen
+from tripbench_sim.simulation import Simulation
 from tripbench_sim.study.subjects import hookup_of
 
 Kind = Literal["good", "bad", "fault"]
@@ -30,7 +31,8 @@ SCAN_PERIOD_S = (2e-3, 5e-3)
 SLOWER_SHARE = (0.02, 0.09)
 _MANNERS: tuple[Manner, ...] = ("ideal", "scanning", "overdrive")
 _WHOLE_PLAN_EVERY = 10
-_HARMLESS = {"starts-locked"}
+_HARMLESS = {"starts-locked", "ladder"}
+"""A board may start locked, and a ladder in place of the cells is the fixture's fault."""
 _LEAST_SHARE = 0.05
 """Of its lower limit, the least that a quantity which must be positive is drawn at."""
 
@@ -98,9 +100,11 @@ class Population:
         return {label((symbol, key[1])): f"{value:.9g} {unit}"}
 
     def _accepts(self, values: Mapping[str, str] | None = None, fault: str | None = None) -> bool:
-        settings = [f"{name}={value}" for name, value in (values or {}).items()]
         try:
-            make_device(make_specimen(self.target, REFERENCE, settings, [fault] if fault else []))
+            if fault:
+                Simulation(self.target, faults=[fault])
+            settings = [f"{name}={value}" for name, value in (values or {}).items()]
+            make_specimen(self.target, REFERENCE, settings, [])
         except InputError:
             return False
         return True
@@ -181,7 +185,9 @@ class Population:
 
     def draw(self, seed: int, kind: Kind, number: int) -> Case:
         rng = random.Random(repr((seed, self.name, self.plan_name, kind, number)))
-        fixture_seed, fpga = rng.getrandbits(31), rng.choice(sorted(BOARDS))
+        # A faster clock takes longer to simulate, so it gets fewer devices.
+        odds = [board.core.clock_hz**-2 for board in BOARDS.values()]
+        fixture_seed, fpga = rng.getrandbits(31), rng.choices(list(BOARDS), odds)[0]
         manner = rng.choice(_MANNERS) if self.target.protections else "ideal"
         lag = rng.uniform(*(SCAN_PERIOD_S if manner == "scanning" else SLOWER_SHARE))
         period_s = 0.0

@@ -34,11 +34,12 @@ class Group:
     protection: Protection
     goals: dict[int | None, list[Goal]]
     outputs: Item | None
+    unloaded: Item | None
 
     @property
     def items(self) -> list[Item]:
         own = [item for goals in self.goals.values() for goal in goals for item in goal.items]
-        return [*own, self.outputs] if self.outputs else own
+        return [*own, *filter(None, (self.outputs, self.unloaded))]
 
 
 def make_group(hookup: Hookup, protection: Protection, items: Iterable[Item]) -> Group:
@@ -79,4 +80,4 @@ def make_group(hookup: Hookup, protection: Protection, items: Iterable[Item]) ->
                 found.append(goal)
         if any(goal.items for goal in found):
             goals[cell] = found
-    return Group(protection, goals, take(f"{name}.outputs", None) if goals else None)
+    return Group(protection, goals, take(f"{name}.outputs", None), take(f"{name}.unloaded", None))

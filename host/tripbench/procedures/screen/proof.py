@@ -12,6 +12,7 @@ from tripbench.procedures.screen.goals import Goal
 from tripbench.procedures.search import Strategy
 from tripbench.procedures.session import Item, Session
 from tripbench.procedures.timing import device_delays
+from tripbench.units import show
 from tripbench.verdicts import judge_interval
 
 SLOWER = 1.1
@@ -238,6 +239,10 @@ class Proof:
         inside = judge_interval(least, most, item.window.min, item.window.max) == "pass"
         if inside and least < most and math.isfinite(far) and self.hit:
             results = self._session.results
-            self._session.report(item, "pass", evidence=self.hit.evidence)
+            ends = {"above": low, "below": high}.items()
+            sides = [
+                f"{side} {show(end, item.window.unit)}" for side, end in ends if end is not None
+            ]
+            self._session.report(item, "pass", f"proved {' and '.join(sides)}", self.hit.evidence)
             if results[item.key].verdict == "pass":
                 results[item.key] = results[item.key].model_copy(update={"bracket": (low, high)})

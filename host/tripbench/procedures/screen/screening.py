@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tripbench.procedures.checks import check_outputs
+from tripbench.procedures.checks import check_outputs, check_unloaded
 from tripbench.procedures.latch import pulse_rest_s
 from tripbench.procedures.plan import make_plan
 from tripbench.procedures.probe import BoardError
@@ -66,7 +66,6 @@ class Screening:
                 latch = cycles.latch
                 latch.tripped, latch.last_trip = True, outcome
                 session.tripping[latch.protection.name, latch.cell or 1] = outcome.level
-                cycles.trip.saw_step(outcome, slack_s)
             # They take turns at being the last, which shows its outputs alone.
             last = (number + 1) % 2
             first, second = pair[1 - last], pair[last]
@@ -76,6 +75,9 @@ class Screening:
                 first.latch.tripped = second.latch.tripped = False
                 self._recover(groups)
                 return
+            # Only now is it known which output answered to which cell.
+            for cycles, outcome in zip(pair, outcomes, strict=True):
+                cycles.trip.saw_step(outcome, slack_s)
             self._check_outputs(groups[last], second)
             second.release(second.releases[0])
             second.latch.release()
@@ -84,8 +86,16 @@ class Screening:
         for index, cell in enumerate(group.goals):
             if index == len(made):
                 made.append(self._cycles(group, cell))
-            self._check_outputs(group, made[index])
-            made[index].finish()
+            cycles = made[index]
+            try:
+                self._check_outputs(group, cycles)
+                cycles.finish()
+                if group.unloaded:
+                    check_unloaded(self._session, cycles.latch, group.unloaded)
+                    cycles.latch.release()
+            except BoardError:  # one dead cell need not send the others to the full search
+                cycles.trip.given_up = True
+                self._recover([group])
         for cycles in made:
             cycles.trip.hold = self._early_holds.get(group.protection.name)
         if stands_alone(self._session.hookup, group.protection):

@@ -1,0 +1,98 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from command_line import tripbench
+from procedure_runs import ADAS, BOARD_4S, IP3103, MY_PART
+from tripbench import load
+from tripbench.units import parse_quantity
+from tripbench_sim.study.campaign import schedule
+from tripbench_sim.study.population import Population
+from tripbench_sim.study.trial import run_trial
+
+SMALL = ("campaign", MY_PART, "--plan", "screen", "--no-faults", "--good", 0)
+
+
+def population(name, plan="screen"):
+    return Population(str(name), load(name), plan)
+
+
+def outside(target, case):
+    """By how many widths each value lies outside its two-sided window."""
+    found = {}
+    for name, text in case.values.items():
+        window, value = target.windows[name.partition("@")[0]], parse_quantity(text)[0]
+        if None not in (window.min, window.max):
+            share = max(window.min - value, value - window.max) / (window.max - window.min)
+            found[name] = share
+    return found
+
+
+def test_bad_devices_have_one_value_outside_and_good_ones_none():
+    devices = population(ADAS)
+    cases = [devices.draw(0, "bad", number) for number in range(60)]
+    for case in cases:
+        [(name, share)] = [p for p in outside(devices.target, case).items() if p[1] > 0]
+        assert name.partition("@")[0] == case.culprit[0]
+        assert 0.0199 < share < (0.76 if case.manner == "scanning" else 0.501)
+    assert {case.manner for case in cases} == {"ideal", "scanning", "overdrive"}
+    assert {case.fpga for case in cases} == {"icebreaker", "ulx3s"}
+    for number in range(20):
+        worst = max(outside(devices.target, devices.draw(0, "good", number)).values())
+        assert worst < (0 if number % 2 else -0.1)
+
+
+def test_a_device_depends_on_the_seed_and_its_number_alone():
+    first, again = (population(IP3103).draw(5, "bad", 7) for _ in range(2))
+    assert first == again != population(IP3103).draw(6, "bad", 7)
+
+
+def test_the_schedule_has_the_counts_asked_for_and_mixes_them():
+    tickets = schedule([population(MY_PART), population(ADAS, "full")], 30, 70, faults=False)
+    assert [ticket.kind for ticket in tickets].count("bad") == 70
+    assert len(tickets) == 100
+    assert {ticket.kind for ticket in tickets[:10]} == {"good", "bad"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "values", "outcome"),
+    [("bad", {}, "escape"), ("good", {"t_DIOV": "11ms"}, "false fail")],
+)
+def test_a_wrong_verdict_is_counted(monkeypatch, kind, values, outcome):
+    devices = population(MY_PART)
+    mislabelled = replace(devices.draw(0, kind, 0), values=values)
+    monkeypatch.setattr(devices, "draw", lambda *_: mislabelled)
+    assert run_trial(devices, 0, kind, 0).outcome == outcome
+
+
+def test_a_campaign_goes_on_from_its_journal_even_after_half_a_line(tmp_path):
+    journal = tmp_path / "trials.jsonl"
+    assert tripbench(*SMALL, "--bad", 1, "--journal", journal).status == 0
+    first = json.loads(journal.read_text()) | {"outcome": "escape"}
+    journal.write_text(json.dumps(first) + '\n{"format":1,"se')
+    ran = tripbench(*SMALL, "--bad", 2, "--journal", journal)
+    assert ran.status == 1 and "SIMULATED campaign: 2 of 2" in ran.out
+    assert "escape: " in ran.out and "does not claim: I_OPE" in ran.out
+    outcomes = [json.loads(line)["outcome"] for line in journal.read_text().splitlines()]
+    assert outcomes == ["escape", "right"]
+
+
+@pytest.mark.parametrize("text", ["my notes", "my notes\n", '{"format":2,"seed":0}\n'])
+def test_another_file_is_not_taken_for_a_journal(tmp_path, text):
+    (path := tmp_path / "notes.txt").write_text(text)
+    assert "notes.txt: line 1" in tripbench(*SMALL, "--journal", path).error(2)
+    assert path.read_text() == text
+
+
+@pytest.mark.slow
+def test_a_small_campaign_has_no_wrong_verdict():
+    targets = "LPB1006", IP3103, MY_PART, ADAS, BOARD_4S
+    ran = tripbench("campaign", *targets, "--bad", 20, "--good", 4, "--no-faults")
+    assert ran.status == 0 and "24 of 24 devices" in ran.out, ran.out
+
+
+@pytest.mark.slow
+def test_the_screen_catches_every_fault_of_a_users_part():
+    ran = tripbench("campaign", MY_PART, "--plan", "screen", "--bad", 0, "--good", 0)
+    assert ran.status == 0 and " 0 of 0" not in ran.out, ran.out
