@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-import openhtf as htf
-from openhtf.util import configuration
+import openhtf as htf  # type: ignore[import-untyped]
+from openhtf.util import configuration  # type: ignore[import-untyped]
 
 from tripbench.calibration import Calibration
 from tripbench.errors import InputError, TesterError

@@ -24,7 +24,8 @@ PlanName = Annotated[
     typer.Option("--plan", metavar="full|screen", help="Measure everything, or screen quickly."),
 ]
 Only = Annotated[
-    list[str] | None, typer.Option("--only", metavar="SYMBOL,...", help="Test these symbols alone.")
+    list[str] | None,
+    typer.Option("--only", metavar="SYMBOL[@CELL],...", help="Test these symbols alone."),
 ]
 LotName = Annotated[str, typer.Option("--lot", metavar="TEXT", help="The lot to store results in.")]
 OperatorName = Annotated[str, typer.Option("--operator", metavar="TEXT", help="Who is testing.")]

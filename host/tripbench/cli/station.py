@@ -195,7 +195,9 @@ def _select(
 ) -> Selection:
     """Real runs, unless simulated ones are asked for or are all there is."""
     from tripbench.store import reading
+    from tripbench.store.run import check_name
 
+    lot, part = lot and check_name("lot", lot), part and check_name("part", part)
     times = _time("--since", since), _time("--until", until)
     selection = reading.Selection(sim or reading.only_simulated(database), None, None, *times)
     if part is not None:
@@ -288,9 +290,11 @@ def export(
         lots = reading.lots(database, selection)
         if format == "stdf" and not lots:
             raise InputError(f"{database.name} has no such run, and an STDF file needs one")
-        writers = {"csv": write_csv, "json": write_json, "stdf": partial(write_stdf, lots=lots)}
         with replacing(out) as file, closing(reading.each_run(database, selection)) as runs:
-            writers[format](runs, file)
+            if format == "stdf":
+                write_stdf(runs, file, lots)
+            else:
+                (write_csv if format == "csv" else write_json)(runs, file)
     kind = "SIMULATED runs" if selection.simulated else "Runs"
     print(f"{kind} written: {sum(found.runs for found in lots)}", file=sys.stderr)
 

@@ -9,7 +9,7 @@ from tripbench.record import Measurement
 from tripbench.report.numbers import Limits, figures, measured
 from tripbench.station.words import Words
 
-_CHECK = re.compile(r"(.+)\.(trip|release|recovery|outputs|latches|reset)\d*")
+_CHECK = re.compile(r"(.+)\.(trip|release|recovery|outputs|latches|reset|unloaded)\d*")
 
 
 class Named(Protocol):
@@ -91,7 +91,7 @@ class Findings:
 def _fault(found: Measurement) -> str:
     if found.verdict != "fail":
         return "unknown" if found.value is None else "near"
-    least, most = (found.value, found.value)
+    least = most = found.value
     if found.value is None:
         least, most = found.bracket or (None, None)
     if least is not None and found.max is not None and least >= found.max:

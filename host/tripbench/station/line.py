@@ -3,7 +3,6 @@
 import platform
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -52,8 +51,8 @@ class Line:
         self._turn, self._counting = threading.Lock(), threading.Lock()
         self._started = 0
         self._closed = False
-        self._changes = 0
-        self._summary: tuple[int, Yield | None, list[Run]] = (-1, None, [])
+        self._stale = True
+        self._summary: tuple[Yield | None, list[Run]] = (None, [])
 
     def _rehearse(self, job: Job) -> bool:
         simulated, problems = set(), []
@@ -71,7 +70,7 @@ class Line:
 
     def set_lot(self, text: str) -> None:
         self.lot = check_name("lot", text)
-        self._changes += 1
+        self._stale = True
 
     def set_operator(self, text: str) -> None:
         self.operator = check_name("operator", text)
@@ -89,8 +88,14 @@ class Line:
                 raise RefusedError("elsewhere")
             job = replace(self.job, serial=serial, plan=self._plan_for(serial))
             self._started += 1
-            where = {"lot": self.lot, "operator": self.operator, "station": self.name}
-            label = partial(Run, **where, site=site.number, only=job.only)
+            label = partial(
+                Run,
+                lot=self.lot,
+                operator=self.operator,
+                station=self.name,
+                site=site.number,
+                only=job.only,
+            )
             site.start(job, label, self._commit)
 
     def _plan_for(self, serial: str) -> str:
@@ -108,7 +113,7 @@ class Line:
 
     def _commit(self, run: Run) -> Run:
         add(self.database, run)
-        self._changes += 1
+        self._stale = True
         stored = reading.get(self.database, run.uid)
         if stored is None:
             raise StoreError(f"{self.database.name} did not keep the run")
@@ -116,12 +121,16 @@ class Line:
 
     def summary(self) -> tuple[Yield | None, list[Run]]:
         """The lot's yield and the newest runs. While the database is away, the last ones read."""
-        with self._counting, suppress(StoreError):
-            if (changes := self._changes) != self._summary[0]:
+        with self._counting:
+            if self._stale:
+                self._stale = False  # first, so that a run which comes meanwhile is not missed
                 lot = reading.Selection(self.job.simulated, self.lot, self.job.target.part)
-                recent = reading.latest(self.database, self.name, _RECENT)
-                self._summary = changes, yield_of(self.database, lot), recent
-        return self._summary[1:]
+                try:
+                    recent = reading.latest(self.database, self.name, _RECENT)
+                    self._summary = yield_of(self.database, lot), recent
+                except StoreError:
+                    self._stale = True
+            return self._summary
 
     def close(self) -> None:
         """Abort the running tests and store them. Raise StoreError for any run that is lost."""

@@ -1,8 +1,9 @@
 """The operator's page, the two requests that it makes, and the codes to print."""
 
 from itertools import groupby
+from typing import Any
 
-from barcode import Code128
+from barcode import Code128  # type: ignore[import-untyped]
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
@@ -31,7 +32,7 @@ def bars(text: str) -> list[tuple[int, int]]:
 def operator_pages(line: Line, courier: Courier | None, renderer: Renderer) -> APIRouter:
     router = APIRouter()
 
-    def state() -> dict[str, object]:
+    def state() -> dict[str, Any]:
         # In this order, a verdict is never on show without being in the yield and the list.
         statuses = {site.number: site.status for site in line.sites}
         lot_yield, recent = line.summary()
@@ -50,7 +51,7 @@ def operator_pages(line: Line, courier: Courier | None, renderer: Renderer) -> A
 
     @router.get("/live")
     def live(request: Request) -> Response:
-        return renderer.page(request, "live.html", status=200, **state())
+        return renderer.page(request, "live.html", **state())
 
     @router.post("/scan")
     def scanned(request: Request, body: Scan) -> dict[str, object]:

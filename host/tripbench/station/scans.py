@@ -25,6 +25,8 @@ class Reply:
 def scan(line: Line, text: str, awaiting: str = "") -> Reply:
     # A Chinese input method turns a scanner's keys into their full-width forms.
     folded = normalise(text)
+    if len(line.sites) == 1:  # whatever comes of this scan, the last verdict is not its answer
+        line.clear(line.sites[0])
     try:
         if folded.startswith("#"):
             return _command(line, folded, awaiting)

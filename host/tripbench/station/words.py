@@ -1,6 +1,5 @@
 """The pages' words in each language."""
 
-import re
 import tomllib
 from functools import cache
 from importlib import resources
@@ -31,6 +30,8 @@ class Words:
         if self.language == "en":
             return name
         name, _, cell = name.partition(", cell ")
-        stem = re.sub(r" \d+$", "", name)
-        text: str = catalogue()["terms"].get(stem, stem) + name[len(stem) :]
+        terms, (stem, _, grade) = catalogue()["terms"], name.rpartition(" ")
+        text: str = terms.get(name, name)
+        if stem in terms and grade.isdigit():
+            text = self("finding.grade", terms[stem], grade)
         return self("finding.cell", text, cell) if cell else text

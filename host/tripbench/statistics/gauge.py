@@ -60,7 +60,7 @@ def _squares(values: Iterable[float], centre: float = 0.0) -> float:
 
 
 def _f_test(ratio: float, upper_df: int, lower_df: int) -> float:
-    import mpmath
+    import mpmath  # type: ignore[import-untyped]
 
     x = lower_df / (lower_df + upper_df * ratio)
     return float(mpmath.betainc(lower_df / 2, upper_df / 2, 0, x, regularized=True))

@@ -61,8 +61,8 @@ def _parts(database: Database, selection: Selection) -> Iterable[Selection]:
 
 
 def _begin(selection: Selection) -> Report:
-    document = {"schema": 1, "simulated": selection.simulated, "lot": selection.lot, "parts": []}
-    return Report(document, [_SIMULATED] if selection.simulated else [])
+    document = {"schema": 1, "simulated": selection.simulated, "lot": selection.lot}
+    return Report(document | {"parts": []}, [_SIMULATED] if selection.simulated else [])
 
 
 def _about(item: Item) -> dict[str, object]:

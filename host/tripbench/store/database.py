@@ -98,7 +98,7 @@ class Database:
     def _revision(self, connection: sa.Connection, create: bool) -> str | None:
         names = set(sa.inspect(connection).get_table_names())
         if tables.VERSION_TABLE in names:
-            query = sa.select(sa.column("version_num")).select_from(sa.table(tables.VERSION_TABLE))
+            query = sa.select(sa.table(tables.VERSION_TABLE, sa.column("version_num")))
             return str(connection.scalar(query))
         if not create or (names & set(tables.metadata.tables) if self.is_server else names):
             raise InputError(f"{self.name} is not a tripbench database")

@@ -1,0 +1,1 @@
+from made_runs import database  # noqa: F401
