@@ -1,5 +1,6 @@
 """Shares a campaign's devices out over targets and plans, and runs those not yet in its journal."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ def _cost(population: Population, kind: Kind) -> float:
     items = _OVERHEAD_ITEMS + sum(len(step.items) for step in population.plan.steps)
     items += round(population.plan.estimate_s / _SECONDS_AN_ITEM)
     searched = _FULL_COST if population.plan_name == "full" else 1
-    return float(items * searched) ** (1.0 if kind == "good" else 0.7)
+    return math.pow(items * searched, 1.0 if kind == "good" else 0.7)
 
 
 def _shares(total: int, weights: Sequence[float]) -> Iterator[int]:

@@ -111,7 +111,7 @@ class Population:
 
     def _scanned_delays(self) -> dict[str, tuple[int, int]]:
         """How many scan periods earlier and later than the model's own each delay can seem."""
-        found = {}
+        found: dict[str, tuple[int, int]] = {}
         for protection in self.target.protections:
             for path in ((protection.trip,), *protection.releases):
                 found |= {c.delay.symbol: (0, 1) for c in path if c.delay and c.quantity == "cell"}

@@ -118,7 +118,7 @@ class Screening:
         for later in self._later:
             protection, goal = later.protection, next(iter(later.goals.values()))[0]
             trip, key = protection.trip, protection.trip.quantity
-            limit = limits(goal, goal.level and goal.level.window)[0]
+            limit = limits(goal, goal.level.window if goal.level else None)[0]
             if limit is None or not trip.delay or key in ("cell", *held):
                 continue
             if (
