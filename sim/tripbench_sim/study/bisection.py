@@ -39,8 +39,6 @@ def _bisect(latch: Latch, move: Transition, strategy: Strategy) -> Finding:
 def _test(protection: Protection, cell: int | None, items: list[Item], session: Session) -> None:
     latch = Latch(session, protection, cell)
     report_threshold(session, latch.move, _bisect(latch, latch.move, latch.strategy), items[0])
-    if latch.move.key == "current":  # the next protection's rest may be shorter
-        session.go(session.levels, latch.move.rest_s)
     if len(items) > 1:
         path = protection.releases[0]
         move = session.choose.isolate(protection, path, path[0], cell, latch.held, latch.base)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from tripbench.procedures.checks import check_outputs, check_unloaded
-from tripbench.procedures.latch import pulse_rest_s
 from tripbench.procedures.plan import make_plan
 from tripbench.procedures.probe import BoardError
 from tripbench.procedures.screen.cycles import Cycles
@@ -36,8 +35,6 @@ class Screening:
             for proof in (cycles.trip, *cycles.releases):
                 proof.report()
         self._search([item for group in groups for item in group.items])
-        if groups[0].protection.trip.quantity == "current":  # the next one's rest may be shorter
-            self._session.go(self._session.levels, pulse_rest_s(1.0))
 
     def _cycles(self, group: Group, cell: int | None) -> Cycles:
         return Cycles(self._session, group.protection, cell, group.goals[cell])
