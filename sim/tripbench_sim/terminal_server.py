@@ -11,6 +11,10 @@ from tripbench.errors import TesterError
 from tripbench_sim.port import SimulatedPort
 
 _SLICE_S = 0.05
+# Busy gateware runs far slower than real time. In short slices, a host's retry is heard in time.
+_BUSY_SLICE_S = 0.002
+_QUICK_S = 0.005
+"""A slice that took less wall time than this was mostly skipped, so the next may be longer."""
 _ANSWER_WITHIN_S = 10.0
 
 
@@ -30,18 +34,21 @@ def serve(port: SimulatedPort, announce: Callable[[str], None]) -> NoReturn:
         tty.setraw(far)
         os.set_blocking(near, False)
         announce(os.ttyname(far))
-        owed_s = 0.0
+        owed_s, slice_s = 0.0, _BUSY_SLICE_S
         while True:
             began = time.monotonic()
             if select.select([near], [], [], 0 if owed_s > 0 else _SLICE_S)[0]:
-                port.write(os.read(near, 4096))
-                owed_s = _ANSWER_WITHIN_S
-            port.timeout = _SLICE_S if owed_s > 0 else min(time.monotonic() - began, _SLICE_S)
-            owed_s -= _SLICE_S
+                # More of a request, or its retry, is no new turn-around.
+                (port.machine.send if owed_s > 0 else port.write)(os.read(near, 4096))
+                owed_s, slice_s = _ANSWER_WITHIN_S, _BUSY_SLICE_S
+            port.timeout = slice_s if owed_s > 0 else min(time.monotonic() - began, _SLICE_S)
+            owed_s -= slice_s
             if reply := port.read(1):
                 owed_s = 0.0
                 if select.select([], [near], [], 0)[1]:
                     os.write(near, reply + port.read(port.in_waiting))
+            quick = time.monotonic() - began < _QUICK_S
+            slice_s = min(2 * slice_s, _SLICE_S) if quick else _BUSY_SLICE_S
     finally:
         os.close(near)
         os.close(far)
