@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from tripbench.health.wires import tap
 from tripbench_boards.fixture import Fixture
 
 OPEN = "Take the board and the meter off the fixture, so that every terminal is open."
@@ -69,24 +70,24 @@ def _all(fixture: Fixture) -> Iterator[Setup]:
     coarse = [f"{name}_current" for name in (*cells, "vm", "aux")]
     yield zero("zero", OPEN, coarse, "vm", "aux")
     for n, cell in enumerate(cells, 1):
-        yield from line(cell, f"Voltmeter across cell {n}: HI on tap {n}, LO on tap {n - 1}.")
-    yield from line("sense", "Voltmeter: HI on SENSE, LO on tap 0.")
+        yield from line(cell, f"Voltmeter across cell {n}: HI on B{n}, LO on {tap(n - 1)}.")
+    yield from line("sense", "Voltmeter: HI on SENSE, LO on GND.")
     gates = [name for name in fixture.meters if name.startswith("gate")]
-    on_vm = "Voltmeter: HI on VM, LO on tap 0." + " Link every GATE terminal to VM." * bool(gates)
+    on_vm = "Voltmeter: HI on VM, LO on GND." + " Link every GATE terminal to VM." * bool(gates)
     yield from line("vm", on_vm, *gates, switch="vm")
     if (fine := fixture.meters.get("vm_fine")) and (vm := fixture.sources.get("vm")):
         levels = _across(_FINE_SHARE * max(fine.low, vm.low), _FINE_SHARE * min(fine.high, vm.high))
         yield Setup("vm_fine", on_vm, ("vm_fine",), "vm", levels, ("vm",), corrects_driver=False)
-    yield from line("aux", "Take any links off. Voltmeter: HI on AUX, LO on tap 0.", switch="aux")
+    yield from line("aux", "Take any links off. Voltmeter: HI on AUX, LO on GND.", switch="aux")
     for name in ("ntc1", "ntc2"):
-        yield from line(name, f"Ohmmeter: HI on {name.upper()}, LO on tap 0.")
+        yield from line(name, f"Ohmmeter: HI on {name.upper()}, LO on GND.")
     boosted = [f"{cell}_power" for cell in cells]
     on_booster = "Connect the booster, and leave every terminal open."
     yield replace(zero("booster", on_booster, boosted, "boost"), accessory=True)
     if "current" in fixture.sources:
         yield Setup(
             "current",
-            "Ammeter as the power stage's only load: its current input on VM, LO on tap 0. "
+            "Ammeter as the power stage's only load: its current input on VM, LO on GND. "
             "Give each reading within 30 s.",
             ("current",),
             "current",

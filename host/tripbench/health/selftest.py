@@ -9,7 +9,7 @@ from tripbench.health.presence import finds_board
 from tripbench.health.survey import Finding, Survey, troubles, unloaded
 
 PLUG_OHMS = {"stack": 10e3, "vm": 4.7e3, "aux": 100e3}
-"""The test plug: a resistor from the top tap, from VM and from AUX, each to tap 0. It also links
+"""The test plug: a resistor from the top tap, from VM and from AUX, each to GND. It also links
 each GATE terminal that has no pull-up to VM."""
 
 _PLUG_TOLERANCE, _PULL_UP_TOLERANCE = 0.02, 0.05

@@ -18,9 +18,13 @@ _TERMINALS = {
 }
 
 
+def tap(cells_below: int) -> str:
+    return f"B{cells_below}" if cells_below else "GND"
+
+
 def terminal(name: str) -> str:
     if cell := re.match(r"cell(\d+)", name):
-        return f"the wires to taps {int(cell[1]) - 1} and {cell[1]}"
+        return f"the {tap(int(cell[1]) - 1)} and {tap(int(cell[1]))} wires"
     return _TERMINALS.get(name) or f"the {name.partition('_')[0].upper()} wire"
 
 

@@ -40,7 +40,7 @@ def stuck_meters(reading):
     [
         (PINS, "dead-adc", "nearly every meter is wrong"),
         (STACK, "dead-dac@cell3", "cell3 source (DAC 0 output C)"),
-        (STACK, "dead-meter@cell4", "wires to taps 3 and 4"),
+        (STACK, "dead-meter@cell4", "the B3 and B4 wires"),
         (STACK, "dead-dac@ntc1", "the NTC1 wire"),
         (PINS, "dead-dac@vm", "the VM wire"),
         (PINS, "dead-meter@aux", "the AUX wire"),

@@ -45,7 +45,7 @@ def test_a_failure_names_the_channel_and_the_wire(tmp_path):
     done, result = command(tmp_path, *(word for fault in faults for word in ("--sim-fault", fault)))
     assert (done.status, result["verdict"]) == (4, "error")
     for named in (
-        "cell7 source (DAC 1 output C), the cell7 meter (ADC 2 input 1) and the wires to taps 6",
+        "cell7 source (DAC 1 output C), the cell7 meter (ADC 2 input 1) and the B6 and B7 wires",
         "the aux source (DAC 2 output D)",
         "the cell2_fine meter (ADC 1 input 3)",
         "the gate2 meter (ADC 2 input 7) and the GATE2 wire",
