@@ -22,7 +22,7 @@ from tripbench.procedures.session import Session
 from tripbench.procedures.step import Step
 from tripbench.progress import Progress
 from tripbench.record import Measurement, NotTested, Record, RunVerdict
-from tripbench.units import show
+from tripbench.report.numbers import measured
 from tripbench.verdicts import judge, overall
 
 _MOST_NAMED = 3
@@ -188,9 +188,10 @@ def _summary(measurements: list[Measurement]) -> str:
             return f"{found.label}: {found.note}"
         low, high = found.min, found.max
         past_high = low is None or (high is not None and found.value > (low + high) / 2)
-        limit = show((high if past_high else low) or 0.0, found.unit)
+        shown = measured(found)
+        limit = f"{shown.max if past_high else shown.min} {shown.unit}"
         relation = "too near" if found.verdict != "fail" else "above" if past_high else "below"
-        return f"{found.label} is {show(found.value, found.unit)}, {relation} its limit of {limit}"
+        return f"{found.label} is {shown.value} {shown.unit}, {relation} its limit of {limit}"
 
     more = len(measurements) - _MOST_NAMED
     return "; ".join([*map(one, measurements[:_MOST_NAMED]), *[f"{more} more"] * (more > 0)])

@@ -26,6 +26,8 @@ class Bench:
         self._real, self._device = real, device
         self.circuit = (ChargerCircuit if specimen.target.charging else Circuit)(real, specimen)
         self._now_s = 0.0
+        idle = range(specimen.target.cells + 1, real.description.cells + 1)
+        self._idle_cells = {f"cell{n}" for n in idle}
         self._gates_follow_supply = any(output.open_drain for output in specimen.target.outputs)
         self._asked: set[Node] = set()
         self._supply_seen_v = 0.0
@@ -85,6 +87,8 @@ class Bench:
 
     def metered(self, name: str, time_s: float) -> float:
         """What reaches a meter's converter."""
+        if name in self._idle_cells:
+            return self.circuit.levels.get(name, 0.0) if self.circuit.enabled else 0.0
         node = self.circuit.terminals[_METERED_AT.get(name, name)]
         return node.at(time_s - self._real.description.adc_lag_s)
 

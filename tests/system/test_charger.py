@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from charger_runs import board, by_label, holds, labelled, run
-from tripbench import InputError, Procedure, Window
+from tripbench import InputError, Procedure, Tester, Window
 from tripbench.report import html
 from tripbench_sim import Simulation
 from tripbench_sim.devices.charger import Charger
@@ -155,13 +156,17 @@ def test_a_fault_of_the_tester_is_an_error(fault):
 
 
 class Pausing(Charger):
-    """A good board that stops its current for 0.1 s every 20 s, to look at its cells."""
+    """A good board that stops its current for 0.1 s in every period, to look at its cells."""
+
+    def __init__(self, specimen, period_s):
+        super().__init__(specimen)
+        self.period_s = period_s
 
     def step(self, now_s, pins):
         response = super().step(now_s, pins)
-        began_s = 20 * math.floor(now_s / 20 + 1e-9)
+        began_s = self.period_s * math.floor(now_s / self.period_s + 1e-9)
         pausing = now_s < began_s + 0.1 - 1e-9
-        wake_s = min(response.wake_s, began_s + (0.1 if pausing else 20))
+        wake_s = min(response.wake_s, began_s + (0.1 if pausing else self.period_s))
         return replace(response, charge=None if pausing else response.charge, wake_s=wake_s)
 
 
@@ -174,11 +179,17 @@ class EitherCell(Charger):
 
 
 def test_a_pause_in_the_current_is_no_time_out():
-    record = run(["t_PRE"], device=Pausing)
+    record = run(["t_PRE"], device=partial(Pausing, period_s=20))
     assert record.verdict == "pass"
     assert holds(record.measurement("t_PRE"), 1200)
     assert record.measurement("t_PRE").uncertainty < 0.5
     assert holds(record.measurement("t_BLINK_ERROR"), 0.5)
+
+
+def test_a_pause_in_the_current_is_no_overvoltage_stop():
+    record = run(["V_MAX@1"], values={"V_MAX": "4.34V"}, device=partial(Pausing, period_s=0.47))
+    assert labelled(record, "fail") == {"V_MAX@1"}
+    assert holds(record.measurement("V_MAX", 1), 4.34)
 
 
 def test_a_board_that_starts_on_either_cell_passes():
@@ -216,6 +227,15 @@ def test_the_full_or_error_level_is_bracketed_on_each_cell(tmp_path, level, verd
     )
     least, most = record.measurement("V_FULL_ERROR", 2).bracket
     assert (least or 0) < float(level[:-1]) < (most or 5)
+
+
+def test_an_uncalibrated_fixture_spends_no_time_outs_on_a_level_it_cannot_judge(tmp_path):
+    target = board(tmp_path, QUICK_TIMER)
+    record = Tester(Simulation(target).port()).run(target, only=["V_FULL_ERROR"])
+    assert record.verdict == "inconclusive"
+    assert "calibrate it" in record.measurement("V_FULL_ERROR", 1).note
+    assert "t_TOTAL" in labelled(record, "pass")
+    assert record.test_time_s < 2 * 30
 
 
 class NeverGivesUpHigh(Charger):

@@ -110,7 +110,9 @@ def _marks(found: Measurement) -> _Marks | None:
 
     typ = None if found.typ is None else place(found.typ)
     if found.value is None:
-        return _Marks(typ, None, None, "")
+        least, most = found.bracket or (None, None)
+        proved = 0.0 if least is None else place(least), 100.0 if most is None else place(most)
+        return _Marks(typ, None, proved if found.bracket else None, "")
     doubt, position = found.uncertainty or 0.0, gauge.position(found.value)
     off_scale = "under" if position < -_MARGIN else "over" if position > 1 + _MARGIN else ""
     interval = place(found.value - doubt), place(found.value + doubt)

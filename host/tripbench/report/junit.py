@@ -67,4 +67,4 @@ def _account(found: Measurement) -> str:
     if not summary.is_check(found):
         parts.append(shown.reading("+/-") or summary.instead_of_value(found))
         parts.append(f"window {shown.window()}" if shown.window() else "no limit")
-    return "; ".join(filter(None, [*parts, found.note]))
+    return "; ".join(filter(None, [*parts, summary.finding(found)]))

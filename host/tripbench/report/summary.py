@@ -6,6 +6,7 @@ from datetime import UTC
 
 from tripbench.record import Measurement, Record
 from tripbench.report.numbers import duration
+from tripbench.units import show
 
 SIMULATED = "SIMULATED RUN: no hardware was tested."
 
@@ -24,6 +25,14 @@ def needs_attention(found: Measurement) -> bool:
 def instead_of_value(found: Measurement) -> str:
     """A pass without a value is a go/no-go check."""
     return "go" if found.verdict == "pass" else "no value"
+
+
+def finding(found: Measurement) -> str:
+    """The note, after what a go/no-go check proved."""
+    ends = zip(("above", "below"), found.bracket or (None, None), strict=True)
+    sides = [f"{side} {show(end, found.unit)}" for side, end in ends if end is not None]
+    proved = f"proved {' and '.join(sides)}" if sides and found.value is None else ""
+    return "; ".join(filter(None, dict.fromkeys([proved, found.note])))
 
 
 def tally(measurements: Iterable[Measurement]) -> str:

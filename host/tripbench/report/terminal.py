@@ -131,7 +131,7 @@ def _print_measurements(page: _Page, measurements: Sequence[Measurement]) -> Non
     for found, shown in rows:
         attention, style = summary.needs_attention(found), _STYLES[found.verdict]
         lead = page.cell(found.verdict.upper() if attention else found.verdict, result_w + 1, style)
-        remarks = [found.note] if attention or found.value is None else []
+        remarks = [summary.finding(found)] if attention or found.value is None else []
         if summary.is_check(found):
             description = page.text(f": {found.description}" if found.description else "", "dim")
             page.hang(lead, Text.assemble(page.text(found.label), description))

@@ -62,7 +62,7 @@ def test_the_example_sets_its_own_shunt_and_supply_limits(root):
         ('plug = "V_PLUG"', 'plug = "t_PRE"', "t_PRE is in s"),
         ('recharge = "V_RECHARGE"', 'recharge = "V_FULL_ERROR"', "named twice"),
         ('min = "1.970 V", ', "", "V_PLUG needs a min and a max"),
-        ('max = "2.030 V"', 'max = "2.85 V"', "V_MIN must lie 0.1 V above V_PLUG"),
+        ('max = "2.030 V"', 'max = "2.85 V"', "V_MIN must lie 0.1 V or more above V_PLUG"),
         ('typ = "4.255 V", max = "4.285 V"', 'typ = "4.3 V", max = "4.3 V"', "V_MAX must be above"),
         ('max = "30 mV"', 'max = "60 mV"', "V_PRE must be under half"),
         ('response = "1 s"', 'response = "0 s"', "response: it must be above zero"),

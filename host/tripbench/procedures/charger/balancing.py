@@ -45,7 +45,8 @@ def _end_point(lower: str, session: ChargerSession) -> str:
     part = session.part
     drop_v = session.amps(part.fast_sense).high * BOOSTER_OHMS
     level_v = session.limits(part.regulate).low - drop_v
-    low_v = level_v - _IMBALANCE_V
+    # Above the recharge level, or a board that just stops would start again and seem to balance.
+    low_v = min(level_v, session.between(part.recharge, part.regulate))
     readings = session.plug(session.both(low_v), QUICK, session.cells)
     ceiling_v = session.limits(part.overvoltage).high
     while (

@@ -22,6 +22,9 @@ Bracket = tuple[float | None, float | None]
 
 SHORT_POLL_S, LONG_POLL_S = 4.0, 30.0
 _SLOWEST_WALK = 2.0
+_LONGEST_PAUSE = 0.3
+"""As a share of the response time."""
+_ANY_CURRENT = Averaging(1, 4)
 _SUPPLY_CONVERSIONS = 64
 
 
@@ -152,14 +155,25 @@ class ChargerSession(Session):
             self.plot(f"V_{cell}", "V", Point(readings.time_s, terminal.value))
         return readings
 
+    def _settled(self, script: Script, averaging: Averaging, volts: Iterable[str]) -> CellReadings:
+        """No current is believed only if it is seen twice: a board may pause to look at its cells."""
+        volts = list(volts)
+        script.sleep(self.part.response_s)
+        if (readings := self.read(script, averaging, volts)).charged:
+            return readings
+        script = self.rig.script()
+        script.sleep(_LONGEST_PAUSE * self.part.response_s)
+        if not self.read(script, _ANY_CURRENT).charged:
+            return readings
+        return self.read(self.rig.script(), averaging, volts)
+
     def move(
         self, levels: Levels, averaging: Averaging = QUICK, volts: Iterable[str] = ()
     ) -> CellReadings:
         """Change the cells, and read what the board makes of that."""
         script = self.rig.script()
         self.set_cells(script, levels)
-        script.sleep(self.part.response_s)
-        return self.read(script, averaging, volts)
+        return self._settled(script, averaging, volts)
 
     def switch_off(self, script: Script) -> None:
         self.hookup.mute(script)
@@ -184,8 +198,7 @@ class ChargerSession(Session):
         """Plug a battery at these levels into a board that has just started."""
         script = self.restart(levels)
         self.hookup.connect(script, powered=True, plugged=True)
-        script.sleep(self.part.response_s)
-        return self.read(script, averaging, volts)
+        return self._settled(script, averaging, volts)
 
     def read_supply(self) -> None:
         """Raise BoardError if there is none to speak of."""

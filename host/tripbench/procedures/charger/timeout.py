@@ -20,6 +20,7 @@ _NEAR, _PATIENCE = 0.95, 1.1
 """From when before its window a stop is timed exactly, and how long after it one is awaited."""
 _READ_EVERY, _TRIM_EVERY = 0.025, 0.2
 """As shares of the timer."""
+_SOONEST_READ_S, _SOONEST_TRIM_S = 30.0, 300.0
 _STOP_LAG_S = 0.01
 """From the board's decision until its current is under the floor and the ADC has seen that."""
 _TRIM_V = 0.4e-3
@@ -111,18 +112,20 @@ def time_out(session: ChargerSession, terminals: Levels, timer: Window) -> Timeo
     rig.poll_every(LONG_POLL_S)
     plugged_s, started_s = _begin(session, terminals)
     near_s, latest_s = started_s + _NEAR * timer.low, started_s + _PATIENCE * timer.high
+    read_s = max(_READ_EVERY * timer.low, _SOONEST_READ_S)
+    trim_s = max(_TRIM_EVERY * timer.low, _SOONEST_TRIM_S)
     held = _trim(session, terminals)
     trimmed_s, flowed_s = rig.now_s, held.time_s if held.charged else started_s
     stops_s: list[Estimate] = []
     stays_off = False
     while not stays_off and rig.now_s < latest_s:
-        if rig.now_s - trimmed_s >= _TRIM_EVERY * timer.low:
+        if rig.now_s - trimmed_s >= trim_s:
             readings, trimmed_s = _trim(session, terminals), rig.now_s
             held = readings if readings.charged else held
-        span_s = min(latest_s - rig.now_s, _TRIM_EVERY * timer.low)
+        span_s = min(latest_s - rig.now_s, trim_s)
         if rig.now_s < near_s:
             script = rig.script()
-            script.sleep(min(near_s - rig.now_s, _READ_EVERY * timer.low))
+            script.sleep(min(near_s - rig.now_s, read_s))
             if session.read(script).charged:
                 flowed_s = rig.now_s - _STOP_LAG_S
                 continue

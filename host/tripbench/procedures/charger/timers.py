@@ -127,6 +127,12 @@ class _FullOrError:
         limits = session.limits(self._window)
         guard_v = session.rig.scales.meters["cell1"].uncertainty(limits.high)
         guard_v += session.limit_doubt(self._window) + _GUARD_V
+        if 2 * guard_v >= limits.high - limits.low:  # no number of time-outs could pass it
+            _total(session)
+            note = "the fixture is not accurate enough to aim inside this window: calibrate it"
+            for item in (*(Item(self._window, cell) for cell in self._brackets), TOTAL_FULL):
+                session.report(item, "inconclusive", note)
+            return
         above_minimum = []
         for cell in self._brackets:
             if self._try([cell], limits.low + guard_v):
