@@ -1,0 +1,238 @@
+"""The committed netlists, read as KiCad would, against the pin maps and the descriptions.
+
+Pin numbers here are typed from the parts' pinouts, not taken from the circuit's code.
+"""
+
+import copy
+import csv
+import re
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from tripbench_boards.catalogue import ICEBREAKER
+from tripbench_boards.circuit import diagram, erc, parts, passives, products
+from tripbench_boards.circuit.design import GND
+from tripbench_boards.fixture_file import load_fixture
+
+GENERATED = Path(__file__).parents[2] / "boards/generated"
+NAMES = ("reference", "starter")
+AGAIN = "run python -m tripbench_boards.circuit"
+
+# Select, clock and data, then the outputs or inputs in order.
+QUAD_DAC = {
+    "reference": ("AD5686RBRUZ", "13 12 14", "3 2 6 7"),
+    "starter": ("EVAL-AD5686RSDZ", "SYNC SCLK SDIN", "VOUTA VOUTB VOUTC VOUTD"),
+}
+SENSE_DAC = {"reference": ("AD5541ABRMZ", "5 6 7", "2"), "starter": ("410-241", "1 4 2", "SMA")}
+ADC = {
+    "reference": ("ADS8688AIDBT", "38 37 1 36 3", "16 18 21 23 25 27 12 14"),
+    "starter": ("ADS8688EVM-PDK", "CS SCLK SDI SDO DAISY", " ".join(f"AIN{n}" for n in range(8))),
+}
+REGISTER = {"reference": "SN74HC595PWR", "starter": "SN74HC595N"}
+SHARED_INPUTS = {
+    "reference": {},
+    "starter": {"cell1": "B1", "sense": "SENSE", "vm_fine": "ADC_vm"},
+}
+
+
+class Netlist:
+    def __init__(self, name):
+        text = (GENERATED / name / f"{name}.net").read_text(encoding="utf-8")
+        self.values = dict(re.findall(r'\(comp \(ref "(.*?)"\) \(value "(.*?)"', text))
+        self.on = {
+            node: net
+            for net, nodes in re.findall(r'\(net \(code "\d+"\) \(name "(.*?)"\)(.*)', text)
+            for node in re.findall(r'\(ref "(.*?)"\) \(pin "(.*?)"\)', nodes)
+        }
+
+    def refs(self, value):
+        return [ref for ref, found in self.values.items() if found == value]
+
+    def nets(self, ref, pins):
+        return [self.on.get((ref, pin)) for pin in pins.split()]
+
+    def fpga(self, signal):
+        """The nets on a signal's plug pins."""
+        plugs = dict(zip(("pmod_0", "pmod_1", "pmod_2"), self.refs("Pmod"), strict=True))
+        places = (place.split(":") for place in ICEBREAKER.pins[signal].split())
+        return [self.on.get((plugs[connector], pin)) for connector, pin in places]
+
+    def one(self, value, pin, net):
+        (ref,) = (ref for ref in self.refs(value) if self.on.get((ref, pin)) == net)
+        return ref
+
+    def on_output_bus(self, value, pins, device):
+        bus = [self.fpga("dac_select")[device], *self.fpga("dac_sclk"), *self.fpga("dac_mosi")]
+        (ref,) = (ref for ref in self.refs(value) if self.nets(ref, pins) == bus)
+        return ref
+
+
+netlist = cache(Netlist)
+
+
+def test_the_committed_files_are_what_the_code_gives():
+    texts, graphs = products.texts(), products.graphs()
+    found = {p.relative_to(GENERATED).as_posix() for p in GENERATED.rglob("*") if p.is_file()}
+    assert found == {*texts, *graphs}
+    committed = {path: (GENERATED / path).read_text(encoding="utf-8") for path in found}
+    stale = [path for path, text in texts.items() if committed[path] != text]
+    stale += [
+        p for p, source in graphs.items() if not committed[p].startswith(diagram.stamp(source))
+    ]
+    assert not stale, AGAIN
+
+
+@pytest.mark.parametrize("name", [pytest.param("reference", marks=pytest.mark.slow), "starter"])
+def test_the_rule_check_passes(name):
+    assert erc.violations(products.design(name)) == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "pin", "net", "complaint"),
+    [
+        (parts.OPA4277, "OUT", "DAC_vm", "conflict"),
+        (parts.OPA4277, "P", "TYPO", "Only one pin"),
+        (parts.DG419, "IN", "GATE0", "No drivers"),
+        (parts.HC595_DIP, "VP", "P12V", "runs on 12 V, outside its 2 to 6 V"),
+        (parts.DG419, "VN", "VM", "has VN on VM, not on a rail"),
+    ],
+    ids=["two outputs", "one pin", "no driver", "overvoltage", "unpowered"],
+)
+def test_the_rule_check_finds_a_slip(kind, pin, net, complaint):
+    design = copy.copy(products.design("starter"))
+    wrong = next(part for part in design.parts if part.type is kind)
+    design.parts = [
+        replace(part, nets={**part.nets, pin: net}) if part is wrong else part
+        for part in design.parts
+    ]
+    if complaint == "No drivers":
+        design.parts = [
+            p for p in design.parts if p.type.prefix == "U" or net not in p.nets.values()
+        ]
+    assert any(complaint in line for line in erc.violations(design))
+
+
+def test_a_forgotten_pin_is_refused():
+    with pytest.raises(ValueError, match="'OUT'"):
+        copy.deepcopy(products.design("starter")).add(parts.OPA4277, P=GND, N=GND)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_source_is_on_the_dac_output_that_its_index_selects(name):
+    wired = netlist(name)
+    for source, channel in load_fixture(name).sources.items():
+        value, bus, outputs = (SENSE_DAC if channel.index == 20 else QUAD_DAC)[name]
+        chip = wired.on_output_bus(value, bus, channel.index // 4)
+        assert wired.nets(chip, outputs)[channel.index % 4] == f"DAC_{source}"
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_meter_is_on_the_adc_input_that_its_index_reads(name):
+    wired, (value, bus, inputs) = netlist(name), ADC[name]
+    common = [wired.fpga(signal)[0] for signal in ("adc_select", "adc_sclk", "adc_mosi")]
+    chain, (link,) = [], wired.fpga("adc_miso")
+    while link != GND:
+        chain.append(wired.one(value, bus.split()[3], link))
+        *shared, _, link = wired.nets(chain[-1], bus)
+        assert shared == common
+    for meter, channel in load_fixture(name).meters.items():
+        net = "ADC_" + re.sub(r"(cell\d+)_(fine|power)", r"\1_current", meter)
+        found = wired.nets(chain[channel.index % 4], inputs)[channel.index // 4]
+        assert found == SHARED_INPUTS[name].get(meter, net)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_switch_is_on_its_bit_and_opens_without_enable(name):
+    wired, value = netlist(name), REGISTER[name]
+    chain = [wired.on_output_bus(value, "12 11 14", 6)]
+    while link := wired.on.get((chain[-1], "9")):
+        chain.append(wired.one(value, "14", link))
+    assert {tuple(wired.nets(ref, "12 11 13")) for ref in chain} == {
+        (wired.fpga("dac_select")[6], *wired.fpga("dac_sclk"), "STOPPED")
+    }
+    bits = [net for ref in chain for net in wired.nets(ref, "15 1 2 3 4 5 6 7")]
+    pulled_down = {wired.on[ref, "1"] for ref in wired.refs("10K") if wired.on[ref, "2"] == GND}
+    for switch, bit in load_fixture(name).switches.items():
+        assert bits[bit] == f"SW_{switch}"
+        assert bits[bit] in pulled_down
+        assert list(wired.on.values()).count(bits[bit]) > 2, "it drives nothing"
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_fpga_s_inputs_and_safety_pins(name):
+    wired = netlist(name)
+    used = {bit: f"IN_{signal}" for signal, bit in load_fixture(name).inputs.items()}
+    assert wired.fpga("inputs") == [*(used.get(bit, GND) for bit in range(7)), "IN_pulse"]
+    # It must beat the weak pull-up of an FPGA that is not configured.
+    assert wired.nets(wired.one("2K21", "1", *wired.fpga("enable")), "2") == [GND]
+    assert wired.nets(wired.one("2-way", "1", *wired.fpga("emergency_stop")), "2") == [GND]
+
+
+def test_the_thermistors_dac_hears_their_frames():
+    """An AD5545 takes bits 17 and 16 as 01 for A and 10 for B, as an AD5686R's mask has them."""
+    wired, sources = netlist("reference"), load_fixture("reference").sources
+    first = sources["ntc1"].index
+    assert (first % 4, sources["ntc2"].index) == (0, first + 1)
+    (ref,) = wired.refs("AD5545BRUZ")
+    assert wired.nets(ref, "12 9") == [
+        wired.fpga("dac_select")[first // 4],
+        *wired.fpga("dac_mosi"),
+    ]
+    assert [net.partition(".")[0] for net in wired.nets(ref, "2 7")] == ["ntc1", "ntc2"]
+    inverter = wired.one("SN74LVC1G14DBVR", "4", wired.on[ref, "16"])
+    assert wired.nets(inverter, "2") == wired.fpga("dac_sclk")
+
+
+def test_the_cell_channels_are_all_alike():
+    """So what ngspice finds for one holds for the others, and each is on its own nets."""
+
+    def shape(n):
+        def relative(net):
+            return re.sub(
+                r"(?<=[a-zA-Z])(?<!^[PN])(?<!^P\dV)(\d+)", lambda m: f"<{int(m[1]) - n}>", net or ""
+            )
+
+        own = (p for p in products.design("reference").parts if p.sheet.startswith(f"cell{n}_"))
+        return [(p.type.number, [relative(net) for net in p.nets.values()]) for p in own]
+
+    assert shape(1) == shape(2)
+    assert all(shape(n) == shape(3) for n in range(4, 10))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_bill_of_materials_orders_every_part_once(name):
+    with (GENERATED / name / "bom.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert sorted(r for row in rows for r in row["Refs"].split()) == sorted(netlist(name).values)
+    assert all(int(row["Quantity"]) == len(row["Refs"].split()) for row in rows)
+
+
+def test_passives_are_numbered_by_their_makers_schemes():
+    assert passives.resistor(4990, False, False).number == "RC0805FR-074K99L"
+    assert passives.resistor(10e3, True, False).number == "RG2012V-103-P-T1"
+    assert passives.resistor(4990, True, False).number == "RG2012V-4991-P-T1"
+    assert passives.resistor(22.1, False, True).number == "MFR-25FBF52-22R1"
+    assert passives.capacitor(47e-12, False).number == "C0805C470J1GACTU"
+    assert passives.capacitor(100e-9, False).number == "C0805C104K1RACTU"
+    with pytest.raises(ValueError, match="E96"):
+        passives.resistor(4700, False, False)
+
+
+@pytest.mark.parametrize("ohms", [1111.1, 2600, 3814.7, 11153.8, 24000, 40000])
+def test_two_standard_values_make_any_resistance(ohms):
+    assert sum(passives.in_series(ohms)) == pytest.approx(ohms, rel=3e-4)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_another_program_reads_the_netlist():
+    import kinparse
+
+    text = (GENERATED / "starter/starter.net").read_text(encoding="utf-8")
+    parsed = kinparse.parse_netlist(text)
+    assert {part.ref: part.value for part in parsed.parts} == netlist("starter").values
+    assert {(p.ref, p.num): net.name for net in parsed.nets for p in net.pins} == netlist(
+        "starter"
+    ).on
