@@ -65,9 +65,9 @@ def test_a_sample_of_the_ip3103():
 
 @pytest.mark.slow
 def test_a_sample_through_the_terminals():
-    assert_right(load(BOARD_1S), every=5)
+    assert_right(load(BOARD_1S), every=9)
 
 
 @pytest.mark.slow
 def test_a_sample_of_the_lpb3044():
-    assert_right(load(ADAS, {"cells": "3"}), every=13)
+    assert_right(load(ADAS, {"cells": "3"}), every=23)

@@ -21,6 +21,8 @@ open, and with no `aux` that one is tied to the top of the stack."""
 
 _ROOM_C = 25.0
 _RATING_MARGIN_V = 0.05
+_NEAREST_CODE_V = 1e-3
+"""A cell may be driven to zero, and the code nearest to that may be just under it."""
 _BLEED_MARGIN_V = 0.1
 _MOST_SUPPLY_A = 1e-3
 _FILTER_TOLERANCE = 0.2
@@ -213,7 +215,7 @@ class Hookup(ABC):
         pack_v = self.pack_v(levels)
         for key, value in {**levels, "pack": pack_v}.items():
             low, high = self.rated(key, pack_v)
-            if not low <= value <= high:
+            if not low - _NEAREST_CODE_V <= value <= high:
                 raise TesterError(
                     f"refusing to drive {key} to {show(value, 'V')}: beyond its rating"
                 )

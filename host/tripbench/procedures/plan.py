@@ -60,7 +60,7 @@ def make_plan(
     whole = _full_plan(hookup, None)
     plan = whole
     if only is not None:
-        plan = _narrowed(hookup, whole, _resolve(hookup, whole, only))
+        plan = _narrowed(hookup, whole, resolve(hookup, whole, only))
     for step in plan.steps:
         if step.trips:
             _check_reach(hookup, step.trips)
@@ -81,7 +81,7 @@ def make_plan(
     return plan
 
 
-def _resolve(hookup: Hookup, whole: Plan, only: Iterable[str]) -> set[Key]:
+def resolve(hookup: Hookup, whole: Plan, only: Iterable[str]) -> set[Key]:
     """`SYMBOL` is every cell that has it, and `SYMBOL@CELL` that one."""
     in_amperes = _in_amperes(hookup)
     wanted = set()

@@ -50,6 +50,10 @@ def _test_resistance(item: Item, session: Session) -> None:
         session.report(item, "fail", f"the board does not carry {show(amps, 'A', 3)}")
         return
     verify_readback(rig, "current", given, log.sample("current"))
+    if volts.value <= volts.uncertainty:
+        note = f"no voltage shows across the board at {show(amps, 'A', 3)}: check its sense wires"
+        session.report(item, "inconclusive", note)
+        return
     pushed = Estimate(given, rig.scales.sources["current"].uncertainty(given))
     session.report(item, quotient(volts, pushed))
 

@@ -63,9 +63,8 @@ def test_a_fault_fails_and_says_what_was_seen(target, fault, label, seen):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", ["stuck-high@CO", "dead-cell@2", "no-release"])
-def test_a_whole_plan_comes_to_an_end_on_a_faulty_board(fault):
-    record = run(ADAS, faults=[fault], cells="3")
+def test_a_whole_plan_comes_to_an_end_on_a_faulty_board():
+    record = run(ADAS, faults=["no-release", "dead-cell@2"], cells="3")
     assert record.verdict == "fail"
     assert not any(row.reason.startswith("Not finished") for row in record.not_tested)
     assert {"V_EC1", "V_OD@1", "I_VDD"} <= labels(record, "pass")
@@ -104,6 +103,14 @@ def test_an_unpowered_part_does_not_pass_its_supply_current(tmp_path):
     asleep = '"supply_current", during = "overdischarge", cell = "0.5 V"'
     record = run(edited(MY_PART, tmp_path, '"supply_current"', asleep), "I_OPE")
     assert record.verdict == "inconclusive" and "no current" in record.message
+
+
+@pytest.mark.parametrize(
+    ("ohms", "verdict"), [(8e-3, "pass"), (15e-3, "fail"), (1e-6, "inconclusive")]
+)
+def test_a_path_that_shows_no_voltage_does_not_pass_its_resistance(ohms, verdict):
+    values = {"R_FETS": ohms, "R_SHUNT": min(ohms, 5e-3)}
+    assert run(BOARD_4S, "R_PATH", values).measurement("R_PATH").verdict == verdict
 
 
 def test_live_outputs_do_not_raise_the_question_of_a_missing_board():

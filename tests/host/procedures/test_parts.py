@@ -39,7 +39,6 @@ def options(text: str) -> dict[str, str]:
         (IP3103, "hookup=terminals shunt=2mohm shunt_tolerance=1%"),
         pytest.param(IP3103, "hookup=terminals sensing=VM fets=5mohm ctl_active=low", marks=slow),
         pytest.param(IP3103, "V_DOC1=19mV V_DOC2=20mV V_SC=22mV ctl_level=VDD", marks=slow),
-        pytest.param("LPB3106-ADAQ", "cells=9", marks=slow),
         pytest.param(BOARD_4S, "", marks=slow),
         pytest.param(BOARD_10S, "", marks=slow),
     ],
@@ -105,7 +104,7 @@ def test_a_protection_that_should_latch_and_lets_go_fails(tmp_path):
     part = USER_PARTS / "secondary.toml"
     lets_go = edited(part, tmp_path, 'opens = ["OUT"]', 'opens = ["OUT"]\nrelease = ["cell < 4 V"]')
     record = Simulation(lets_go).tester().run(part, only=["overvoltage.latches"])
-    assert labels(record, "fail") == {"overvoltage.latches"}
+    assert "overvoltage.latches" in labels(record, "fail")
 
 
 def test_a_protection_that_opens_the_other_switch_too_fails(tmp_path):

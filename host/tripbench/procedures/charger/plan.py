@@ -13,7 +13,7 @@ from tripbench.procedures.charger.taper import taper_step
 from tripbench.procedures.charger.thresholds import threshold_steps
 from tripbench.procedures.charger.timers import TOTAL_FULL, pre_timer_step, total_timer_step
 from tripbench.procedures.charger.whole_charge import whole_charge_step
-from tripbench.procedures.plan import PLANS, Key, Plan, _resolve
+from tripbench.procedures.plan import PLANS, Key, Plan, resolve
 from tripbench.procedures.session import Item
 from tripbench.procedures.step import Step
 
@@ -56,7 +56,7 @@ def charger_plan(
         whole = Plan(short + long.steps, not_tested)
     plan = whole
     if only is not None:
-        wanted = _resolve(hookup, whole, only)
+        wanted = resolve(hookup, whole, only)
         if not wanted and not own:
             raise InputError("no symbol is named to be tested")
         supply, *steps = short + _long_steps(hookup, wanted)
