@@ -106,7 +106,7 @@ def parse_value(text: str, unit: str) -> float:
 
 def display_scale(magnitude: float, unit: str) -> tuple[float, str]:
     """The divisor and the prefixed unit that show `magnitude` as 1 to 999."""
-    if unit in ("", "degC") or magnitude == 0 or not math.isfinite(magnitude):
+    if unit in ("", "degC", "ratio") or magnitude == 0 or not math.isfinite(magnitude):
         return 1.0, unit
     power = 3 * math.floor((math.log10(abs(magnitude)) + 1e-9) / 3)
     power = max(-12, min(power, 6 if unit == "ohm" else 0))

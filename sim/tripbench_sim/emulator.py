@@ -113,7 +113,7 @@ def measure_emulator(
     fpga: str = "icebreaker",
     progress: Callable[[Progress], None] | None = None,
 ) -> Record:
-    """One core measures a second. By default its quickest trip, since both must run every cycle near a threshold."""
+    """One core measures a second: by default its quickest trip, as nothing skips near a level."""
     if target.board.hookup != "pins":
         raise InputError(
             f"an emulator has pins and no FETs, so {target.part} cannot be measured here"

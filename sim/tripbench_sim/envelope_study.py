@@ -1,4 +1,4 @@
-"""Counts false alarms and escapes of the envelope check: `python -m tripbench_sim.envelope_study`."""
+"""Counts the envelope's false alarms and escapes: `python -m tripbench_sim.envelope_study`."""
 
 import argparse
 import random
@@ -14,8 +14,8 @@ from tripbench_sim.simulation import Simulation
 
 _OUTSIDE = (0.1, 0.5)
 """How far a bad device's value lies outside, as shares of the window's width."""
-_BLIND_S = 100e-6
-"""A bad delay is at least this far outside: the guard time of the longest table at 24 MHz."""
+_BLIND_S = 120e-6
+"""A bad delay is this far outside at least, if it can be: past the guard time at 24 MHz."""
 
 
 class Case(NamedTuple):

@@ -97,7 +97,7 @@ class Rig:
         self.core.stop()
         script = self.script()
         script.set_adc_ranges()
-        script.switch({}, always=True)
+        script.switch(dict.fromkeys(self.fixture.switches, False), always=True)
         script.asm.emit(Op.PULSE_LIMIT, value=0)
         for name in self.fixture.sources:
             self._clamp(script, name, *clamps.get(name, (0, 0)))

@@ -1,4 +1,4 @@
-"""Watches the cells' measured currents, in gateware, while balancing is called for and forbidden."""
+"""Watches the cells' currents, in gateware, while balancing is called for and forbidden."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -61,7 +61,7 @@ def monitor_steps(hookup: Hookup, balancing: Balancing) -> Iterator[Step]:
 
 
 class _Monitor:
-    """While it runs the ADC scans, and the table notes each cell's bleeding and the first breach."""
+    """The ADC scans, and the table notes each cell's bleeding and the first breach."""
 
     def __init__(self, session: Session, balancing: Balancing) -> None:
         self._session, self._wait_s = session, balancing.wait_s
@@ -121,8 +121,8 @@ class _Monitor:
             for note in notes
             if note.bit in self._cell_at
         ]
-        for time_s, cell, high in edges:
-            trace = session.rig.trace.setdefault(f"bleed{cell}", Signal("", [Point(0.0, 0)]))
+        for time_s, number, high in edges:
+            trace = session.rig.trace.setdefault(f"bleed{number}", Signal("", [Point(0.0, 0)]))
             trace.points.append(Point(time_s, high))
         return edges
 

@@ -83,7 +83,7 @@ class Emulation:
         return bit
 
     def _met(self, condition: Condition, *, releasing: bool) -> Expr:
-        keys = self._cells if condition.quantity == "cell" else [condition.quantity]
+        keys = self._cells if condition.quantity == "cell" else [str(condition.quantity)]
         return self._compare(condition, keys, releasing and len(keys) > 1)
 
     def _delay_s(self, condition: Condition) -> float:

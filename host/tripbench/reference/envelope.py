@@ -189,12 +189,17 @@ class _Compiler:
             enabled = table.let(enabled & any_of(map(self._resting, protection.outputs)))
         trips = []
         for key in view.keys(trip):
-            sure, keep = view.sure(trip, key) & enabled, None
+            sure, keep = view.sure(trip, key), None
+            longest_s = self._most_s(trip) + self._response_s(protection)
+            if self._on_terminals and enabled != TRUE and not protection.dip:
+                # Coming into view takes about as long as settling, and the two run side by side.
+                sure, longest_s = after(sure, view.lag_s(trip)), longest_s - view.lag_s(trip)
+            sure &= enabled
             if protection.dip and protection.dip.min:
                 # Each resumption counts late, so that many dips cannot add up to an early alarm.
                 sure = table.let(after(sure, view.lag_s(trip) + view.pass_s))
                 keep = stretch(sure, protection.dip.min - 3 * view.lag_s(trip) - 2 * view.pass_s)
-            trips.append(after(sure, self._most_s(trip) + self._response_s(protection), keep))
+            trips.append(after(sure, longest_s, keep))
         must_trip = any_of(trips)
         if must_trip == FALSE or protection.during:
             state.must_be_set = table.let(must_trip)
@@ -251,7 +256,8 @@ class _Compiler:
         breaches += [
             (
                 state.must_be_set & resting & ~may_override,
-                f"{name} is {back}, but the {state.protection.name} protection must have turned it {verb}",
+                f"{name} is {back}, but the {state.protection.name} protection "
+                f"must have turned it {verb}",
             )
             for state in causes
         ]

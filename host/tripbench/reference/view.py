@@ -20,6 +20,8 @@ LEAST_CURRENT_A = 0.3
 _UNSTATED_SHARE, _UNSTATED_V, _UNSTATED_C = 0.7, 0.15, 5.0
 _LAG_TAUS = 11
 """A step of any size is then within one code of its end."""
+_CURRENT_BEGINS_S = 15e-6
+"""From the write to the switch, and on to where the current counts as flowing."""
 _NEAR_REST_V = 0.05
 _PAST_DIODE_V, _UNDER_DIODE_V, _LEAST_PUSH_V = 0.9, 0.45, 0.05
 
@@ -164,7 +166,8 @@ class View:
         if output.role == "signal":
             return Seen(FALSE, FALSE)
         sign = 1 if output.role == "discharge" else -1
-        powered = self._settled(self.pushing(sign), "current")
+        powered = self.table.let(after(self.pushing(sign), _CURRENT_BEGINS_S + self.pass_s))
+        powered &= self._settled(~self.pushing(-sign), "current")
         probed = self.pushing(0) & self.commanded("vm", sign * _PAST_DIODE_V, sign > 0)
         probed = self._settled(probed, "vm")
         power, flow = Pin(inputs["power"]), Pin(inputs["flow"])
@@ -172,7 +175,7 @@ class View:
         return Seen(on, (powered & ~power) | (probed & ~flow))
 
     def gently_probed(self) -> Expr:
-        """VM is pushed too weakly to pass a body diode, so current flows only with every switch on."""
+        """VM pushes too weakly for a body diode, so current flows only with every switch on."""
         if isinstance(self.hookup, PinsHookup):
             return FALSE
         return self.table.let(

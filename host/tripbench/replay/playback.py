@@ -45,7 +45,7 @@ class Playback:
         )
         self._zero_s: float | None = None
         """The run's time at the profile's first row."""
-        self._first_ticks = 0
+        self._first_ticks, self._ended_s = 0, 0.0
         self._demanded_since: dict[tuple[str, bool], float] = {}
         self._demanded_s: defaultdict[tuple[str, bool], float] = defaultdict(float)
 
@@ -67,9 +67,7 @@ class Playback:
             names += [_demand_name(output, True), _demand_name(output, False), output]
         return Evidence(
             start_s=zero_s + (max(0.0, self.played_s - last_s) if last_s else 0.0),
-            end_s=zero_s + 1.02 * self.played_s + 1e-3
-            if not last_s
-            else zero_s + self.played_s + last_s / 50,
+            end_s=min(zero_s + 1.02 * self.played_s + 1e-3, self._ended_s),
             signals=tuple(name for name in names if name in rig.trace),
         )
 
@@ -143,7 +141,8 @@ class Playback:
         if self._zero_s is None:
             return
         trace = self._rig.trace
-        until_s = self._rig.now_s - self._zero_s
+        self._ended_s = self._rig.now_s
+        until_s = self._ended_s - self._zero_s
         for name, signal in self._signals.items():
             points = trace.setdefault(name, Signal("", [Point(0.0, 0)])).points
             points += (p._replace(time_s=p.time_s + self._zero_s) for p in signal.points(until_s))

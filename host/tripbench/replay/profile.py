@@ -19,6 +19,8 @@ _HEADER_WITHIN = 100
 _DELIMITERS = "\t;,|"
 _TIME_NAMES = {"time", "t", "timestamp", "elapsed", "elapsedtime", "时间"}
 _TITLE = re.compile(r"(.+?)\s*(?:[(\[](.+)[)\]]|[_/ ]([^_/ \d]+))")
+_COMMENT = re.compile(r"#(\s|$)")
+"""With no space after it, it may be a spreadsheet's error, such as #N/A."""
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 
 
@@ -134,7 +136,7 @@ class Profile:
         try:
             for cells in reader:
                 line = reader.line_num + self._header_lines
-                if not "".join(cells).strip() or cells[0].startswith("#"):
+                if not "".join(cells).strip() or _COMMENT.match(cells[0]):
                     continue
                 if "".join(cells[self._width :]).strip() or len(cells) <= self._last_index:
                     raise self.error(

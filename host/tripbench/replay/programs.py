@@ -76,7 +76,7 @@ class Programs:
         return asm
 
     def _hold(self, asm: Assembler, halt: Label, ticks: int) -> None:
-        """A violation ends the replay at once where that matters: under current, or in a long row."""
+        """Under current and in a long row, a violation ends the replay at once."""
         asm.timer(ticks, chained=True)
         if "power" in self._closed or ticks > _WATCHED_ROW_S * self._rig.clock_hz:
             asm.wait({ALARM_INPUT: True})
@@ -107,7 +107,9 @@ class Programs:
             self._set(asm, "compliance", hookup.compliance_v(1 if amps > 0 else -1, pack_v))
         # Pins that are rated against the supply follow it up and lead it down.
         rising = pack_v > self._pack_v
-        for key in sorted(self._stimulus.keys, key=lambda key: key.startswith("cell") != rising):
+        order = sorted(self._stimulus.keys, key=lambda key: key.startswith("cell") != rising)
+        # The current comes last, so that its switch follows at once.
+        for key in sorted(order, key=lambda key: key == "current"):
             if self._set(asm, self._sources[key], hookup.to_source(key, levels[key])):
                 self._on_write(key, moment.time_s, levels[key])
         if bool(amps) != ("power" in self._closed):

@@ -9,7 +9,7 @@ _RECENT = 1500
 
 
 class ThinnedSignal:
-    """The latest points are kept whole. Of older ones, each stretch keeps its extremes and its last."""
+    """It keeps the latest points, and of older ones each stretch's ends and extremes."""
 
     def __init__(self, duration_s: float) -> None:
         self._bucket_s = duration_s / _BUCKETS

@@ -28,10 +28,11 @@ def read(tmp_path, content):
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", ";").replace(".", ","),
         "Logger 7, run 12\n\nsep=,\n" + CLEAN + ",,\n\n",
-        CLEAN.upper(),
+        CLEAN.upper() + "# end of log\n",
         CLEAN.replace(",", " , "),
         CLEAN.replace("-", "−"),
-        '"Time (ms)","Cell 1 [mV]","Sense/µV",Note\n0,3500,0,a\n250,4225,-2e4,"b,c"\n1500,3600,1e5,\n',
+        '"Time (ms)","Cell 1 [mV]","Sense/µV",Note\n'
+        '0,3500,0,a\n250,4225,-2e4,"b,c"\n1500,3600,1e5,\n',
         "time,cell1,sense\nus,V,mV\n7000000,3.5,0\n7250000,4.225,-20\n8500000,3.6,100\n",
         "Time,cell1_V,sense_V\n10:00:59,3.5,0\n10:00:59.25,4.225,-0.02\n10:01:00.5,3.6,0.1\n",
         "timestamp,cell1_V,sense_V\n2026-01-31T23:59:59Z,3.5,0\n"
@@ -50,6 +51,7 @@ def test_an_empty_cell_keeps_the_level_above_it(tmp_path):
     ("content", "cause"),
     [
         (CLEAN + "1.4,3.6,0\n", "row 5: time runs backwards"),
+        (CLEAN + "#VALUE!,3.6,0\n", "row 5: 'time_s' holds '#VALUE!'"),
         (CLEAN + "2,nan,0\n", "row 5: 'cell1_V' holds 'nan'"),
         (CLEAN + "2,3.6 V?,0\n", "row 5: 'cell1_V' holds"),
         (CLEAN + "2,3,6,0\n", "row 5: it has 4 cells"),
