@@ -23,6 +23,8 @@ class Write(data.Struct):
 class Order(data.Struct):
     write: Write
     action: Action
+    stops_at_low: unsigned(1)
+    """A code under the low limit becomes that limit, and is not refused."""
 
 
 _CODE, _LOW, _HIGH = (Const(row, 2) for row in (0, Action.LOW.value, Action.HIGH.value))
@@ -51,7 +53,7 @@ class Clamp(wiring.Component):
         order = self.orders.payload
         out = self.writes.payload
         wanted = Signal(signed(18))
-        relative, too_low = Signal(), Signal()
+        relative, stops_at_low, too_low = Signal(), Signal(), Signal()
         m.d.comb += out.code.eq(wanted)
 
         with m.FSM():
@@ -68,6 +70,7 @@ class Clamp(wiring.Component):
                     m.d.sync += [
                         out.channel.eq(order.write.channel),
                         wanted.eq(order.write.code),
+                        stops_at_low.eq(order.stops_at_low),
                         relative.eq(order.action == Action.STEP),
                     ]
                     m.next = "ADD"
@@ -77,7 +80,9 @@ class Clamp(wiring.Component):
                 m.next = "LOW"
             with m.State("LOW"):
                 m.d.comb += read.addr.eq(Cat(out.channel, _HIGH))
-                m.d.sync += too_low.eq(wanted < read.data)
+                m.d.sync += too_low.eq((wanted < read.data) & ~stops_at_low)
+                with m.If((wanted < read.data) & stops_at_low):
+                    m.d.sync += wanted.eq(read.data)
                 m.next = "HIGH"
             with m.State("HIGH"):
                 with m.If(too_low | (wanted > read.data) | (out.channel >= DAC_CHANNELS)):

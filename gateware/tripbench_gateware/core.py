@@ -11,6 +11,7 @@ from tripbench_gateware.comparators import Comparators
 from tripbench_gateware.config import CoreConfig
 from tripbench_gateware.delay_counter import DelayCounter
 from tripbench_gateware.event_log import EventLog, Stamper
+from tripbench_gateware.fader import Fader
 from tripbench_gateware.framing import Deframer, Framer
 from tripbench_gateware.interlock import Interlock
 from tripbench_gateware.pin_inputs import PinInputs
@@ -24,6 +25,7 @@ from tripbench_gateware.start_guard import StartGuard
 from tripbench_gateware.timebase import Timebase, earliest
 
 _GLITCH_S = 330e-9
+_FADE_STEP_S = 300e-6
 
 Idling = wiring.Signature(
     {
@@ -97,6 +99,7 @@ class Core(wiring.Component):
         m.submodules.log = log = EventLog()
         m.submodules.interlock = interlock = Interlock(watchdog_ticks)
         m.submodules.guard = guard = StartGuard()
+        m.submodules.fader = fader = Fader(round(_FADE_STEP_S * config.clock_hz))
         m.submodules.reference = reference = ReferenceProtector()
         emergency_stop = Signal()
         m.submodules.stop_sync = FFSynchronizer(self.emergency_stop, emergency_stop)
@@ -109,7 +112,6 @@ class Core(wiring.Component):
             (responder.message, framer.message),
             (framer.line, transmitter.bytes),
             (log.reader, responder.log),
-            (sequencer.orders, clamp.orders),
             (clamp.writes, dac_bus.writes),
             (dac_bus.bus, flipped(self.dac)),
             (sequencer.adc_commands, adc_bus.commands),
@@ -182,6 +184,15 @@ class Core(wiring.Component):
         m.d.comb += [
             guard.read.valid.eq(sequencer.sample_taken),
             guard.read.payload.eq(adc_bus.samples.payload),
+            fader.enabled.eq(interlock.enable),
+            fader.raised.eq(guard.raised_cells),
+            sequencer.hold.eq(fader.busy | ~dac_bus.idle | ~clamp.orders.ready),
+            clamp.orders.valid.eq(Mux(fader.busy, fader.orders.valid, sequencer.orders.valid)),
+            clamp.orders.payload.eq(
+                Mux(fader.busy, fader.orders.payload, sequencer.orders.payload)
+            ),
+            fader.orders.ready.eq(clamp.orders.ready),
+            sequencer.orders.ready.eq(clamp.orders.ready & ~fader.busy),
             interlock.live_battery.eq(guard.live),
             interlock.cells_raised.eq(guard.raised),
             reference.now.eq(timebase.now),
@@ -196,12 +207,22 @@ class Core(wiring.Component):
         ]
 
         timed = (responder, sequencer, interlock, reference)
-        quiet = [reference, receiver, responder, framer, transmitter, sequencer, dac_bus, pins]
+        quiet: list[wiring.Component] = [
+            reference,
+            receiver,
+            responder,
+            framer,
+            transmitter,
+            sequencer,
+            dac_bus,
+            pins,
+        ]
         m.d.comb += [
             timebase.skip.eq(self.idling.skip),
             self.idling.idle.eq(
                 Cat(block.idle for block in quiet).all()
                 & (adc_bus.idle | adc_bus.scan)
+                & ~fader.busy
                 & ~stamper.events.valid
             ),
             self.idling.idle_for.eq(earliest(m, *(block.idle_for for block in timed))),

@@ -28,7 +28,7 @@ class Sequencer(wiring.Component):
     """Two banks: `store` fills the spare one, and `launch` runs it once the other has ended.
 
     An instruction takes three cycles, plus its frame on a bus or its wait. `halt` ends the
-    program at once and drops a queued one.
+    program at once and drops a queued one; `hold` keeps a queued one waiting.
     """
 
     now: In(TIME_BITS)
@@ -36,6 +36,7 @@ class Sequencer(wiring.Component):
     launch: In(1)
     privileged: In(1)
     halt: In(1)
+    hold: In(1)
     running: Out(1)
     queued: Out(1)
     bad_instruction: Out(1)
@@ -109,7 +110,7 @@ class Sequencer(wiring.Component):
         with m.FSM() as fsm:
             with m.State("IDLE"):
                 m.d.comb += self.idle.eq(~self.queued)
-                with m.If(self.queued):
+                with m.If(self.queued & ~self.hold):
                     m.d.sync += [
                         self.queued.eq(0),
                         bank.eq(~bank),

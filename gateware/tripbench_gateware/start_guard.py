@@ -18,7 +18,7 @@ class StartGuard(wiring.Component):
     """`live` until cells have been read since `stop` and none had a voltage of its own.
 
     `raised` while the source of a cell that was read is not near zero, so that the stack always
-    starts from nothing.
+    starts from nothing. `raised_cells` says which, of the cells that were last connected.
     """
 
     stop: In(1)
@@ -27,6 +27,7 @@ class StartGuard(wiring.Component):
     written: In(stream.Signature(Write, always_ready=True))
     live: Out(1)
     raised: Out(1)
+    raised_cells: Out(CELL_CHANNELS)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -40,6 +41,10 @@ class StartGuard(wiring.Component):
                 m.d.sync += raised[cell].eq(write.code >= RAISED_CODE)
             with m.If(self.read.valid & (sample.channel == cell)):
                 m.d.sync += [checked[cell].eq(1), charged.eq(charged | (sample.code >= LIVE_CODE))]
+        connected = Signal(CELL_CHANNELS)
+        with m.If(self.enabled & checked.any()):
+            m.d.sync += connected.eq(checked)
+        m.d.comb += self.raised_cells.eq(raised & connected)
         with m.If(self.stop | self.enabled):
             m.d.sync += [checked.eq(0), charged.eq(0)]
         m.d.comb += [
