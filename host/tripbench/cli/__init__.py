@@ -3,12 +3,11 @@
 import signal
 import sys
 import traceback
-from importlib import import_module
-from importlib.util import find_spec
 from typing import NoReturn
 
 import typer
 
+from tripbench.cli import fixture, hardware, parts, replay, run, sim, station, study
 from tripbench.cli.common import EXIT_STATUS, one_line
 from tripbench.errors import InputError, TripbenchError
 
@@ -20,10 +19,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for name in ("parts", "run", "replay", "sim", "hardware", "fixture", "station", "study"):
-    if find_spec(f"{__name__}.{name}"):
-        for command in import_module(f"{__name__}.{name}").COMMANDS:
-            app.command()(command)
+for group in (parts, run, replay, sim, hardware, fixture, station, study):
+    for command in group.COMMANDS:
+        app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:
