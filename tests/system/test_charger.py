@@ -143,6 +143,7 @@ def test_a_faulty_charger_fails(fault, only, failing, words):
     assert any(words in found.note + found.description for found in record.measurements)
 
 
+@pytest.mark.slow
 def test_a_cell_that_is_not_regulated_is_named():
     record = run(["V_FAST"], faults=["dead-cell@2"])
     assert labelled(record, "fail") == {"V_FAST@2"}
@@ -178,6 +179,7 @@ class EitherCell(Charger):
         return [any(over)] if level.symbol == "V_PLUG" else over
 
 
+@pytest.mark.slow
 def test_a_pause_in_the_current_is_no_time_out():
     record = run(["t_PRE"], device=partial(Pausing, period_s=20))
     assert record.verdict == "pass"
@@ -186,12 +188,14 @@ def test_a_pause_in_the_current_is_no_time_out():
     assert holds(record.measurement("t_BLINK_ERROR"), 0.5)
 
 
+@pytest.mark.slow
 def test_a_pause_in_the_current_is_no_overvoltage_stop():
     record = run(["V_MAX@1"], values={"V_MAX": "4.34V"}, device=partial(Pausing, period_s=0.47))
     assert labelled(record, "fail") == {"V_MAX@1"}
     assert holds(record.measurement("V_MAX", 1), 4.34)
 
 
+@pytest.mark.slow
 def test_a_board_that_starts_on_either_cell_passes():
     record = run(["V_PLUG@2"], device=EitherCell)
     assert record.verdict == "pass"
@@ -212,7 +216,7 @@ QUICK_TIMER = '[limits]\nt_TOTAL = { typ = "30 s", tolerance = "5 %" }'
     [
         ("3.877V", "pass"),
         ("3.862V", "fail"),
-        ("3.938V", "fail"),
+        pytest.param("3.938V", "fail", marks=pytest.mark.slow),
         pytest.param("3.870V", "inconclusive", marks=pytest.mark.slow),
         pytest.param("3.930V", "inconclusive", marks=pytest.mark.slow),
     ],
@@ -229,6 +233,7 @@ def test_the_full_or_error_level_is_bracketed_on_each_cell(tmp_path, level, verd
     assert (least or 0) < float(level[:-1]) < (most or 5)
 
 
+@pytest.mark.slow
 def test_an_uncalibrated_fixture_spends_no_time_outs_on_a_level_it_cannot_judge(tmp_path):
     target = board(tmp_path, QUICK_TIMER)
     record = Tester(Simulation(target).port()).run(target, only=["V_FULL_ERROR"])
@@ -251,6 +256,7 @@ class NeverGivesUpHigh(Charger):
         ({"device": NeverGivesUpHigh}, "timeout.full"),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_state_after_the_total_timer_fails(tmp_path, how, failing):
     record = run(["V_FULL_ERROR@1"], target=board(tmp_path, QUICK_TIMER), **how)
     assert labelled(record, "fail") == {failing}

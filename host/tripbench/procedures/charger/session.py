@@ -156,7 +156,7 @@ class ChargerSession(Session):
         return readings
 
     def _settled(self, script: Script, averaging: Averaging, volts: Iterable[str]) -> CellReadings:
-        """No current is believed only if it is seen twice: a board may pause to look at its cells."""
+        """A lack of current must be seen twice: a board may pause to look at its cells."""
         volts = list(volts)
         script.sleep(self.part.response_s)
         if (readings := self.read(script, averaging, volts)).charged:
