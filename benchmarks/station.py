@@ -1,6 +1,6 @@
 """The results database at 100,000 runs, and a station's memory over 1,000 boards.
 
-nice python benchmarks/station.py [--runs N] [--formats csv,json,stdf]
+nice python benchmarks/station.py [--runs N] [--whole csv,json,stdf] [--keep FILE]
 """
 
 import argparse
@@ -120,9 +120,10 @@ def export(path, kind, *flags):
     done = subprocess.run(
         [sys.executable, "-c", PEAK, *command], capture_output=True, text=True, check=True
     )
+    peak = int(done.stdout) / 1024
     print(
         f"export {done.stderr.split()[-1]:>6} runs as {kind:14} CPU {cpu_s() - began[0]:6.1f} s "
-        f"   wall {time.perf_counter() - began[1]:6.1f} s    peak {int(done.stdout) / 1024:.1f} MiB",
+        f"   wall {time.perf_counter() - began[1]:6.1f} s    peak {peak:.1f} MiB",
         flush=True,
     )
 
@@ -144,13 +145,17 @@ def station_memory(database, boards):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100_000)
-    parser.add_argument("--formats", default="csv,json,stdf")
+    parser.add_argument("--whole", default="json", help="formats to export every run in")
+    parser.add_argument("--keep", type=Path, help="fill this database once, and use it again")
     options = parser.parse_args()
     boards = Boards()
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "results.db")
+        path = options.keep or Path(folder, "results.db")
+        filled = path.exists()
         with Database(path, create=True) as database:
-            fill(database, boards, options.runs)
+            if not filled:
+                fill(database, boards, options.runs)
+            began = reading.find(database, "0000")[0].record.started_utc
             print(
                 f"{options.runs} runs of {len(boards.model.measurements)} measurements: "
                 f"{path.stat().st_size / 1e6:.0f} MB; load {os.getloadavg()[0]:.1f}",
@@ -159,8 +164,11 @@ def main():
             timings(database, boards, options.runs)
         with Database(Path(folder, "station.db"), create=True) as database:
             station_memory(database, boards)
-        for kind in filter(None, options.formats.split(",")):
+        ten_lots = began + timedelta(hours=9.5)
+        for kind in ("csv", "json", "stdf"):
             export(path, kind, "--lot", "0")
+            export(path, kind, "--until", ten_lots.isoformat())
+        for kind in filter(None, options.whole.split(",")):
             export(path, kind)
 
 

@@ -17,7 +17,7 @@ def outside(target, values):
     return [k for k, w in windows.items() if not w.min < parse_quantity(values[k])[0] < w.max]
 
 
-@pytest.mark.parametrize("part", [PART, "LPB3106-ADAQ", "LPB1006", IP3103])
+@pytest.mark.parametrize("part", [PART, "LPB3106-ADAQ", "LPB1006", IP3103, "LS3960"])
 def test_the_serial_s_start_chooses_a_good_or_a_bad_board(part):
     target = tripbench.load(part)
     line = Production(target)

@@ -6,15 +6,16 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import nullcontext, suppress
 from unittest import mock
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 from pytest import approx
 
 from command_line import COMMAND, tripbench
-from made_runs import PART, FakeTester, level, record, run
+from made_runs import PART, FakeTester, level, record, run, wait_for
 from station_pages import served
 from tripbench.progress import Progress
 from tripbench.store import reading, writing
@@ -177,3 +178,15 @@ def test_without_the_extras(arguments, status, text):
     command = [sys.executable, "-c", f"{hide}; from tripbench.cli import main; main()", *arguments]
     done = subprocess.run(command, capture_output=True, text=True, timeout=200)
     assert (done.returncode, text in done.stdout + done.stderr) == (status, True), done
+
+
+def test_a_station_on_a_port_takes_the_tester_s_word_that_it_is_simulated():
+    port = "sim://LPB1006?set=V_OCP=4.4V"
+    opener = build_opener(ProxyHandler({}))
+    with served("station", "LPB1006", "--port", port, "--only", "V_OCP") as address:
+        assert b"SIMULATED" in opener.open(address, timeout=100).read()
+        scan = Request(f"{address}scan", b'{"text": "A1"}', {"Content-Type": "application/json"})
+        opener.open(scan, timeout=100).close()
+        wait_for(lambda: time.sleep(0.2) or stored(), 200)
+    assert [(found.record.serial, found.record.verdict) for found in stored()] == [("A1", "fail")]
+    assert stored(simulated=False) == []

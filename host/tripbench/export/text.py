@@ -2,9 +2,10 @@
 
 import codecs
 import csv
-import json
 from collections.abc import Iterable
 from typing import BinaryIO
+
+from pydantic_core import to_json
 
 from tripbench.record import Measurement
 from tripbench.store.run import Run
@@ -63,5 +64,5 @@ def write_json(runs: Iterable[Run], file: BinaryIO) -> None:
     file.write(b"[")
     for number, run in enumerate(runs):
         file.write(b",\n" if number else b"\n")
-        file.write(json.dumps(run_document(run), ensure_ascii=False).encode())
+        file.write(to_json(run_document(run)))
     file.write(b"\n]\n")

@@ -16,7 +16,7 @@ from tripbench.store.database import Database
 from tripbench.store.reading import Selection
 from tripbench.store.run import Run
 
-LATEST_BOARDS = 1000
+LATEST_BOARDS = 500
 """Capability on the pages is from so many boards, so a lot of any size opens quickly."""
 
 

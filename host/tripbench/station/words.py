@@ -29,6 +29,8 @@ class Words:
         """A protection's or a step's name, such as `discharge overcurrent 2` or `sleep, cell 1`."""
         if self.language == "en":
             return name
+        if " and " in name:
+            return "、".join(map(self.term, name.split(" and ")))
         name, _, cell = name.partition(", cell ")
         terms, (stem, _, grade) = catalogue()["terms"], name.rpartition(" ")
         text: str = terms.get(name, name)

@@ -14,6 +14,8 @@ def percent(share: float | None) -> str:
 
 def index(value: float | None) -> str:
     """Rounded down, so that 1.329 does not read as capable."""
+    if value is not None and value > 99:
+        return "> 99"
     return "–" if value is None else f"{math.floor(value * 100 + 1e-9) / 100:.2f}"
 
 

@@ -62,8 +62,8 @@ def series_of(
     boards = boards.order_by(runs.c.started_utc.desc(), runs.c.id.desc()).limit(last)
     m = measurements.c
     bracketed = sa.or_(m.bracket_low.is_not(None), m.bracket_high.is_not(None))
-    query = sa.select(m.run_id, m.item_id, m.value, m.verdict, bracketed)
-    query = query.order_by(m.run_id, m.position)
+    query = sa.select(m.item_id, m.value, m.verdict.in_(("fail", "inconclusive")), bracketed)
+    query = query.where(m.run_id == sa.bindparam("run")).order_by(m.position)
     if item_id is not None:
         query = query.where(m.item_id == item_id)
 
@@ -71,19 +71,15 @@ def series_of(
     measured_by_screen: dict[int, list[int]] = defaultdict(list)
     with database.reading() as connection:
         known = load_items(connection)
-        chosen = connection.execute(boards).all()[::-1]
-        for start in range(0, len(chosen), 500):
-            plans = {row.id: row.plan for row in chosen[start : start + 500]}
-            rank = {number: place for place, number in enumerate(plans)}
-            rows = connection.execute(query.where(m.run_id.in_(plans))).all()
-            for run_id, key, value, verdict, screened in sorted(rows, key=lambda r: rank[r[0]]):
+        for run_id, plan in reversed(connection.execute(boards).all()):
+            for key, value, rejected, screened in connection.execute(query, {"run": run_id}).all():
                 series = found.get(key) or found.setdefault(key, Series(known[key]))
                 series.tested += 1
-                series.rejected += verdict in ("fail", "inconclusive")
+                series.rejected += rejected
                 if value is None:
                     series.screened += screened
                     continue
-                if plans[run_id] == "screen":
+                if plan == "screen":
                     measured_by_screen[key].append(len(series.values))
                 series.values.append(value)
 

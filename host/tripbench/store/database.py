@@ -4,10 +4,8 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from types import TracebackType
-from typing import Self
 
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
@@ -34,7 +32,7 @@ def is_url(address: str) -> bool:
     return re.match(r"[\w+]{2,}://", address) is not None
 
 
-class Database:
+class Database(AbstractContextManager["Database"]):
     """A SQLite file or a `postgresql://` URL. Threads and processes may share one.
 
     With `create`, it is made if it is not there, and it must take a write.
@@ -122,15 +120,7 @@ class Database:
     def close(self) -> None:
         self._engine.dispose()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
 

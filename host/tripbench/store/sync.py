@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import sqlalchemy as sa
 
-from tripbench.errors import InputError, TripbenchError
+from tripbench.errors import InputError
 from tripbench.store.database import Database, server_url
 from tripbench.store.reading import select_runs, to_run
 from tripbench.store.tables import runs, sent
@@ -76,8 +76,8 @@ class Courier:
                         send(self._local, server, self._stopping.is_set)
                         self.problem = ""
                         self._stopping.wait(self._period_s)
-            except TripbenchError as error:
-                self.problem = str(error)
+            except Exception as error:  # a thread that died would look like one in step
+                self.problem = str(error) or type(error).__name__
             self._stopping.wait(self._period_s)
 
     def close(self) -> None:

@@ -44,7 +44,7 @@ runs = sa.Table(
     sa.Column("verdict", sa.Text, nullable=False),
     sa.Column("cause", sa.Text, nullable=False),
     sa.Index("runs_by_serial", "folded_serial"),
-    sa.Index("runs_by_lot", "simulated", "lot", "part"),
+    sa.Index("runs_by_lot", "simulated", "lot", "part", "started_utc"),
     sqlite_autoincrement=True,
 )
 

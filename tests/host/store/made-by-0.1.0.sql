@@ -77,7 +77,7 @@ CREATE TABLE tripbench_version (
 );
 INSERT INTO "tripbench_version" VALUES('0001');
 CREATE INDEX runs_by_serial ON runs (folded_serial);
-CREATE INDEX runs_by_lot ON runs (simulated, lot, part);
+CREATE INDEX runs_by_lot ON runs (simulated, lot, part, started_utc);
 DELETE FROM "sqlite_sequence";
 INSERT INTO "sqlite_sequence" VALUES('runs',4);
 COMMIT;

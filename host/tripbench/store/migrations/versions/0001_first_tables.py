@@ -27,7 +27,7 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index("runs_by_serial", "runs", ["folded_serial"])
-    op.create_index("runs_by_lot", "runs", ["simulated", "lot", "part"])
+    op.create_index("runs_by_lot", "runs", ["simulated", "lot", "part", "started_utc"])
     op.create_table(
         "records",
         sa.Column("run_id", key, sa.ForeignKey("runs.id"), primary_key=True, autoincrement=False),
