@@ -104,6 +104,8 @@ def _check_size(size: int) -> None:
 def _parse(text: str) -> _Table:
     _check_size(len(text))
     lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    # Text pasted from a web page has no-break spaces.
+    lines = lines.replace("\xa0", " ")
     for number, line in enumerate(lines.split("\n"), 1):
         # tomllib takes quadratic time and memory over a long dotted key.
         if line.count(".") > 500:

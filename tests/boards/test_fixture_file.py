@@ -51,8 +51,13 @@ def test_the_example_in_the_manual_loads():
 
 @pytest.mark.parametrize(
     "saved",
-    ["\ufeff" + STARTER, STARTER.replace("\n", "\r\n"), STARTER.replace("+-", "±")],
-    ids=["bom", "crlf", "plus-minus"],
+    [
+        "\ufeff" + STARTER,
+        STARTER.replace("\n", "\r\n"),
+        STARTER.replace("+-", "±"),
+        STARTER.replace(" =", "\xa0="),
+    ],
+    ids=["bom", "crlf", "plus-minus", "no-break space"],
 )
 def test_files_as_editors_save_them(saved, tmp_path):
     (tmp_path / "mine.toml").write_bytes(saved.encode())
