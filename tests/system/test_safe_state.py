@@ -1,6 +1,7 @@
 """A real `tripbench run --port` is signalled, and the simulated outputs are watched.
 
-Simulated time stands still while the host thinks, so the times do not depend on the machine's load.
+Simulated time stands still while the host thinks, and the host is held while a reply is simulated,
+so neither the times nor the host's timeouts depend on the machine's load.
 """
 
 import json
@@ -61,9 +62,11 @@ class Served:
             if select.select([self.near], [], [], 0 if runs and not idle else 0.02)[0]:
                 self._port.write(os.read(self.near, 4096))
                 self._owed = True
+                host.send_signal(signal.SIGSTOP)
             elif runs and not idle and (reply := self._port.read(1)):
                 os.write(self.near, reply + self._port.read(self._port.in_waiting))
                 self._owed = False
+                host.send_signal(signal.SIGCONT)
 
     def passes(self, out):
         host = self.start("V_DOC2", out)

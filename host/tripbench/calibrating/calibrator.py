@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
 from tripbench.bench.rig import Rig
@@ -74,7 +74,7 @@ class Calibrator:
         """The levels of a calibration would destroy a board."""
 
         def attempt() -> bool:
-            with self._connected() as rig:
+            with unloaded(self._rig) as rig:
                 if finds_board(rig):
                     raise ImplausibleError("something draws current or drives a gate: a board?")
             return True
@@ -85,7 +85,7 @@ class Calibrator:
         def attempt() -> Corrections:
             if setup.driver:
                 self._meter.configure(accuracy, max(map(abs, setup.levels)))
-            with self._connected() as rig:
+            with unloaded(self._rig) as rig:
                 if "power" in setup.switches:
                     rig.limit_pulses(
                         min(setup.levels), max(setup.levels), _STAGE_PULSE_S, _STAGE_REST_S
@@ -102,7 +102,7 @@ class Calibrator:
     def measure_clock(self, period_s: float, accuracy: float) -> tuple[float, float] | None:
         def attempt() -> tuple[float, float]:
             periods = max(_FEWEST_PERIODS, math.ceil(_PULSE_SPAN_S / period_s))
-            with self._connected() as rig:
+            with unloaded(self._rig) as rig:
                 script = rig.script()
                 script.sleep((periods + 1.1) * period_s)
                 events = rig.core.run(script.asm)
@@ -115,11 +115,6 @@ class Calibrator:
             f"to digital input {PULSE_INPUT}."
         )
         return self._until_plausible(TIMEBASE, wiring, attempt)
-
-    def _connected(self) -> AbstractContextManager[Rig]:
-        # A rig remembers its switches, and none may stay closed from the setup before.
-        self._rig = Rig(self._rig.core, self._rig.fixture, None)
-        return unloaded(self._rig)
 
     def _until_plausible(
         self, name: str, wiring: str, attempt: Callable[[], _Result]
