@@ -57,7 +57,7 @@ class Calibration(_Strict):
         except ValidationError as error:
             errors = error.errors()
             if any(found["loc"] == ("format",) for found in errors):
-                raise InputError(f"{path}: format: it needs a newer tripbench") from None
+                raise InputError(f"{path}: format: this tripbench reads format 1") from None
             place = ".".join(map(str, errors[0]["loc"])) or "not a calibration file"
             raise InputError(f"{path}: {place}: {errors[0]['msg']}") from None
 

@@ -105,7 +105,7 @@ def test_any_id_stays_one_file_name_in_the_folder(data):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"format": 2}, "newer tripbench"), ({"clock_error": 1}, "clock_error"), (None, "not a cal")],
+    [({"format": 2}, "reads format 1"), ({"clock_error": 1}, "clock_error"), (None, "not a cal")],
 )
 def test_a_damaged_file_is_refused_and_not_passed_over(simulation, change, cause):
     path = store.stored_path("a", simulated=True)
