@@ -10,6 +10,7 @@ from tripbench.units import parse_value
 from tripbench_boards.fixture import Fixture
 from tripbench_sim.device import Fault, Specimen
 from tripbench_sim.devices import MODEL_FAULTS
+from tripbench_sim.devices.charger import CHARGER_FAULTS
 from tripbench_sim.pin_faults import PIN_FAULTS
 
 TESTER_FAULTS = {
@@ -24,7 +25,7 @@ TESTER_FAULTS = {
     "dead-meter": "meter",
     "live-battery": "",
 }
-FAULTS = {**MODEL_FAULTS, **PIN_FAULTS, **TESTER_FAULTS}
+FAULTS = {**MODEL_FAULTS, **CHARGER_FAULTS, **PIN_FAULTS, **TESTER_FAULTS}
 _LED_FAULTS = ("absent", "stuck-high", "stuck-low")
 
 

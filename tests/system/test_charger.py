@@ -338,6 +338,19 @@ def test_an_interrupted_plan_keeps_what_it_has_measured():
     assert not simulation.port().machine.bench.circuit.enabled
 
 
+def test_a_real_core_is_polled_often_enough_to_stop_at_once(monkeypatch):
+    tester, times_s = Simulation("LS3960").tester(), []
+    monkeypatch.setattr(tester._core, "simulated", False)
+
+    def watcher(progress):
+        times_s.append(progress.elapsed_s)
+        if progress.elapsed_s > 40:
+            raise KeyboardInterrupt
+
+    assert tester.run("LS3960", only=["t_TOTAL"], progress=watcher).verdict == "aborted"
+    assert times_s[-1] < 41
+
+
 def test_a_procedure_of_ones_own_runs_on_a_charger():
     def first_led(bench):
         bench.set(cell1=4.0, cell2=4.0, hold_s=1.0)

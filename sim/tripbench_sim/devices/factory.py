@@ -25,10 +25,10 @@ MODEL_FAULTS: Mapping[str, str] = {
     "no-open-wire": "",
     "no-sleep": "",
     "ignores-charger": "",
-    **CHARGER_FAULTS,
 }
-"""The faults that live in a model, each with what its WHERE names. Others are the bench's."""
+"""The faults of a protector's model, each with what its WHERE names. Others are the bench's."""
 
+_ANY_MODELS_FAULTS = {**MODEL_FAULTS, **CHARGER_FAULTS}
 _ENTRY_POINT_GROUP = "tripbench.devices"
 _MODELS: Mapping[str | None, type[Model]] = {
     None: Generic,
@@ -63,17 +63,17 @@ def _check_faults(specimen: Specimen, supported: frozenset[str]) -> None:
     target = specimen.target
     cells = [str(n) for n in range(1, target.cells + 1)]
     for name, where in specimen.faults:
-        if name not in MODEL_FAULTS:
+        if name not in _ANY_MODELS_FAULTS:
             continue
         if name not in supported:
             raise InputError(
                 f"the fault {name} does not apply to {target.part}; "
                 f"its model has {', '.join(sorted(supported))}"
             )
-        if MODEL_FAULTS[name] and where not in cells:
+        if _ANY_MODELS_FAULTS[name] and where not in cells:
             raise InputError(
                 f"the fault {name} needs a cell from 1 to {target.cells}, as in {name}@1, "
                 f"not {where!r}"
             )
-        if where and not MODEL_FAULTS[name]:
+        if where and not _ANY_MODELS_FAULTS[name]:
             raise InputError(f"the fault {name} is for the whole part and takes no @{where}")

@@ -211,6 +211,14 @@ class ChargerSession(Session):
         self.supply = supply
         self.report(Item(self.part.supply), supply)
 
+    def poll_seldom(self, poll_s: float) -> None:
+        """Polls are most of what simulated hours cost, and no measurement depends on them.
+
+        A real core is polled as usual, so that Ctrl-C and the watchdog act as soon as ever.
+        """
+        if self.rig.core.simulated:
+            self.rig.poll_every(poll_s)
+
     def check_cells(self) -> None:
         """With the battery unplugged, each cell's meter must agree with its source."""
         script = self.rig.script()
@@ -220,7 +228,7 @@ class ChargerSession(Session):
             verify_readback(self.rig, cell, script.level(cell), volts)
 
     def power_up(self) -> bool:
-        self.rig.poll_every(SHORT_POLL_S)
+        self.poll_seldom(SHORT_POLL_S)
         readings = self.plug(self.both(self.rest_v))
         self.read_supply()
         if not readings.charged:

@@ -109,7 +109,7 @@ def time_out(session: ChargerSession, terminals: Levels, timer: Window) -> Timeo
     and the simulator passes those hours much faster with the comparators off.
     """
     rig, display, began_s = session.rig, session.part.display, session.rig.now_s
-    rig.poll_every(LONG_POLL_S)
+    session.poll_seldom(LONG_POLL_S)
     plugged_s, started_s = _begin(session, terminals)
     near_s, latest_s = started_s + _NEAR * timer.low, started_s + _PATIENCE * timer.high
     read_s = max(_READ_EVERY * timer.low, _SOONEST_READ_S)

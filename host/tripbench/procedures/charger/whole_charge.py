@@ -85,7 +85,7 @@ def _run(session: ChargerSession) -> None:
     def levels() -> dict[str, float]:
         return {name: cell.volts for name, cell in cells.items()}
 
-    rig.poll_every(LONG_POLL_S)
+    session.poll_seldom(LONG_POLL_S)
     readings = session.plug(levels(), _GLANCE, cells)
     began_s, peak = readings.time_s, max(readings.volts.values())
     stopped_s: float | None = None
