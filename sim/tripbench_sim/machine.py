@@ -13,8 +13,8 @@ from tripbench_sim.imperfections import RealFixture
 from tripbench_sim.link_faults import NoisyLine
 from tripbench_sim.spi_frame import FrameError
 
-_MISHAP_S = 3.0
-"""When a fault of the tester that strikes mid-run does so."""
+_MISHAP_S = 0.25
+"""How long after the outputs are first connected a fault of the tester strikes: within any run."""
 _STORM_INPUT, _STORM_EDGES, _STORM_GAP_S = 7, 2000, 2e-6
 
 
@@ -43,8 +43,8 @@ class Machine:
         self._cable_in = True
         self._forced_inputs = 0
         self._line_free = 0
-        self._mishaps = self._schedule_mishaps()
-        self._next_mishap = next(self._mishaps, math.inf)
+        self._mishaps: Iterator[float] | None = None
+        self._next_mishap = math.inf
         self.received = bytearray()
 
         self.shared.may_skip = skip
@@ -77,7 +77,7 @@ class Machine:
 
     def _run_to_next_event(self, end: int) -> None:
         shared, bench, tick_s = self.shared, self.bench, self.tick_s
-        while self._next_mishap <= shared.now:
+        while self._mishaps and self._next_mishap <= shared.now:
             self._next_mishap = next(self._mishaps, math.inf)
         # The comparators' outputs now are their inputs of one delay ago.
         bench.advance(shared.now * tick_s - self._comparator_delay_s)
@@ -91,6 +91,9 @@ class Machine:
         if reasons & engine.ENABLE_MOVED:
             enabled = bool(shared.outputs & pinout.ENABLE)
             bench.connect(tick * tick_s, enabled, bench.circuit.switches)
+            if self._mishaps is None:
+                self._mishaps = self._schedule_mishaps()
+                self._next_mishap = next(self._mishaps)
         if reasons & engine.ADC_BEGAN:
             shared.miso_word = self._bus.adc_results(tick)
         if reasons & engine.ADC_ENDED:
@@ -104,7 +107,7 @@ class Machine:
     def _schedule_mishaps(self) -> Iterator[float]:
         """Yields each cycle to wait for, and acts when it is resumed."""
         has = self._specimen.has
-        tick = round(_MISHAP_S / self.tick_s)
+        tick = self.shared.now + round(_MISHAP_S / self.tick_s)
         yield tick
         if has("link-drop"):
             self._cable_in = False

@@ -88,6 +88,6 @@ def test_the_outputs_are_safe_after_it(fault):
     simulation = Simulation(TARGET, faults=[fault])
     machine = simulation.port().machine
     assert simulation.tester().run(TARGET, only=["V_OV"]).verdict == "error"
-    machine.run(max(0.05, 3.0 + 4.6 - machine.now_s) if fault == "link-drop" else 0.05)
+    machine.run(max(0.05, 0.35 + 4.6 - machine.now_s) if fault == "link-drop" else 0.05)
     assert not machine.bench.circuit.enabled
     assert abs(machine.bench.circuit.terminals["cell1"].at(machine.now_s)) < 0.05
