@@ -1,6 +1,6 @@
 """A hardware-in-the-loop tester for lithium battery protection boards.
 
-The names in `__all__` are the public API. They load on first use, so the command line starts at once.
+The names in `__all__` are the public API. They load on first use, so that commands start at once.
 """
 
 from importlib import import_module

@@ -84,7 +84,7 @@ def parse_quantity(text: str) -> tuple[float, str]:
     sign, digits, exponent, suffix = match.groups()
     unit, factor = parse_unit(suffix) if suffix else ("", Decimal(1))
     # Nothing here has thousands of volts, so 4,225 V can be read in one way only.
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits) and (unit, factor) != ("V", 1):
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits) and (unit, factor) != ("V", Decimal(1)):
         raise InputError(
             f"the comma in {quoted(text)} may mark decimals or thousands: "
             f"write {digits.replace(',', '.')} or {digits.replace(',', '')}"
