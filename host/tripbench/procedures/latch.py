@@ -45,7 +45,7 @@ class Latch:
             self._parent.trip()
             self.base = self._parent.held
         self.tripped = False
-        self._unsure = False
+        self._unsure = self._missed = False
         self._searching: Driven | None = None
         self.last_trip: Outcome | None = None
         self.move, self.strategy = self._trip_transition()
@@ -132,8 +132,8 @@ class Latch:
     def run(self, probe: Probe) -> Outcome:
         """Bring the latch to the state that the probe starts from, and run it."""
         trips = probe.transition.condition is self.protection.trip
-        if trips and self.tripped and probe.transition.key != "current":
-            # The rest lets the timer of a missed probe lapse, and a release has reset that.
+        if trips and not self._missed and probe.transition.key != "current":
+            # The rest lets the timer of a missed probe lapse, so only a miss calls for it.
             probe = replace(probe, transition=replace(probe.transition, rest_s=0.0))
         while True:
             self.release() if trips else self.trip()
@@ -146,6 +146,7 @@ class Latch:
                 raise BoardError(f"{subject} turned {state} by itself: {self._session.describe()}")
             self._start_over()
         self._unsure = not outcome.clean
+        self._missed = trips and not outcome.moved
         if outcome.moved:
             self.tripped = trips
         if outcome.moved and trips:

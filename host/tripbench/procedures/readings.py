@@ -82,7 +82,7 @@ def read(session: Session, reading: Reading, state: Levels) -> None:
     session.go(state if glimpsed else _at_own_supply(session.hookup, reading, state))
     found = _READERS[reading.measure](session, reading)
     if reading.measure == "supply_current" and _is_unpowered(reading, found):
-        amps = f"{show(found.value, 'A', 2)} ± {show(found.uncertainty, 'A', 2)}"
+        amps = f"{show(found.value, 'A', 3)} ± {show(found.uncertainty, 'A', 3)}"
         note = f"the cells give no current ({amps}): the part is unpowered or bypasses the meter"
         session.report(Item(reading.window), "inconclusive", note)
     else:

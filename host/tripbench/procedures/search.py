@@ -150,8 +150,8 @@ class ThresholdSearch:
                 stair = math.floor((outcome.delays_s[0] - delay_s) / dwell_s + 0.25) + 1
                 stair = min(max(stair, 0), len(stairs) - 1)
                 low, high = stairs[stair - 1] if stair else low, stairs[stair]
-            if low >= high:
-                return None
+            if low >= high:  # this ramp contradicts the last one, by little
+                return high - plan.resolution, high
             begin, end = low, high
         return low, high
 

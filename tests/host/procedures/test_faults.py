@@ -100,8 +100,11 @@ def test_a_release_delay_is_timed_on_every_cell():
 
 def test_an_unpowered_part_does_not_pass_its_supply_current(tmp_path):
     assert_passes(run(MY_PART, "I_OPE"))
-    asleep = '"supply_current", during = "overdischarge", cell = "0.5 V"'
-    record = run(edited(MY_PART, tmp_path, '"supply_current"', asleep), "I_OPE")
+    part = edited(
+        MY_PART, tmp_path, "[windows]", '[windows]\nI_PD = { typ = "1 uA", max = "2 uA" }'
+    )
+    dead = 'I_PD = { measure = "supply_current", during = "overdischarge", cell = "0.5 V" }'
+    record = run(edited(part, tmp_path, "[readings]", f"[readings]\n{dead}"), "I_PD")
     assert record.verdict == "inconclusive" and "no current" in record.message
 
 
