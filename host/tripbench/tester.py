@@ -15,6 +15,7 @@ from tripbench.calibration import Calibration, today
 from tripbench.capability import within_reach
 from tripbench.driver.core import CoreDriver
 from tripbench.errors import InputError
+from tripbench.fixtures import FixtureChoice, load_fixture
 from tripbench.health.contact import ContactCheck
 from tripbench.parts.loader import load
 from tripbench.parts.target import Target
@@ -24,7 +25,6 @@ from tripbench.procedures.custom import Procedure
 from tripbench.progress import Progress
 from tripbench.record import Record
 from tripbench.runner import Context, Runner
-from tripbench_boards.fixture import REFERENCE, Fixture
 
 LONGEST_SERIAL = 64
 _UNCALIBRATED_STAGE = (
@@ -53,6 +53,7 @@ def open_rig(port: str | serial.SerialBase, fixture: Fixture) -> Iterator[Rig]:
 class Tester:
     """A tester on a port's name or an open pyserial port. Closing it closes the port.
 
+    `fixture` is `reference`, `starter` or the path of a fixture file.
     With no `calibration` it takes the one stored for `fixture_id`, which is by default the port's
     USB serial number. It raises TesterError if no tester with matching gateware answers there.
     """
@@ -64,18 +65,18 @@ class Tester:
         port: str | serial.SerialBase,
         *,
         calibration: Calibration | None = None,
-        fixture: Fixture = REFERENCE,
+        fixture: FixtureChoice = "reference",
         fixture_id: str | None = None,
     ) -> None:
+        self._fixture = load_fixture(fixture)
         self._port = open_port(port) if isinstance(port, str) else port
-        self._fixture = fixture
         try:
             self._core = CoreDriver(self._port)
             self._fixture_id = store.identify(str(self._port.port), fixture_id)
             if calibration is None and self._fixture_id:
                 calibration = store.find(self._fixture_id, self.simulated)
             if calibration:
-                validity.check_fits(calibration, fixture, self._fixture_id, self.simulated)
+                validity.check_fits(calibration, self._fixture, self._fixture_id, self.simulated)
             self._calibration = calibration
         except BaseException:
             self.close()

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 
 from tripbench.calibration import Calibration
 from tripbench.errors import InputError
+from tripbench.fixtures import FixtureChoice, load_fixture
 from tripbench.parts.loader import load
 from tripbench.parts.target import Target
 from tripbench.tester import Tester
 from tripbench_boards.catalogue import BOARDS
-from tripbench_boards.fixture import REFERENCE, Fixture
 from tripbench_gateware.config import CoreConfig
 from tripbench_sim.device import DeviceFactory
 from tripbench_sim.devices import make_device
@@ -44,9 +44,9 @@ class Simulation:
         skip: bool = True,
         fpga: str = "icebreaker",
         device: DeviceFactory | None = None,
-        fixture: Fixture = REFERENCE,
+        fixture: FixtureChoice = "reference",
     ) -> None:
-        config = core_config(fpga)
+        config, fixture = core_config(fpga), load_fixture(fixture)
         self.target = target if isinstance(target, Target) else load(target)
         settings = [f"{name}={value}" for name, value in (values or {}).items()]
         specimen = make_specimen(self.target, fixture, settings, faults)

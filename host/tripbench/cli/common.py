@@ -108,16 +108,9 @@ def listed(texts: Iterable[str] | None) -> list[str] | None:
 
 
 def load_fixture(path: Path | None) -> Fixture:
-    from tripbench.textfile import read_text
-    from tripbench_boards import fixture_file
+    from tripbench import fixtures
 
-    name = str(path or "reference")
-    try:
-        if name.lower() in fixture_file.SHIPPED:
-            return fixture_file.load_fixture(name)
-        return fixture_file.load_fixture(name, read_text(name, fixture_file.MAX_BYTES))
-    except fixture_file.FixtureError as error:
-        raise InputError(str(error)) from None
+    return fixtures.load_fixture(path)
 
 
 def load_calibration(path: Path | None) -> Calibration | None:
