@@ -22,7 +22,7 @@ _HOLD = 1.05
 
 
 def _bisect(latch: Latch, move: Transition, strategy: Strategy) -> Finding:
-    """The probes that move the outputs time the delay too, so it costs the baseline nothing."""
+    """Then one step times the delay, with the overdrive that the full plan gives it."""
     finding, short, past = Finding(), strategy.inner, strategy.outer
     hold_s = min(_HOLD * strategy.longest_s, strategy.ceiling_s)
     while abs(past - short) > 1.01 * strategy.resolution:
@@ -33,6 +33,7 @@ def _bisect(latch: Latch, move: Transition, strategy: Strategy) -> Finding:
         else:
             finding.miss, short = outcome, level
             finding.misses.append((outcome, hold_s))
+    finding.timed = latch.run(Probe(move, strategy.far, hold_s))
     return finding
 
 

@@ -12,15 +12,15 @@ from tripbench.procedures.screen.goals import Goal
 from tripbench.procedures.search import Strategy
 from tripbench.procedures.session import Item, Session
 from tripbench.procedures.timing import device_delays
-from tripbench.units import show
 from tripbench.verdicts import judge_interval
 
 SLOWER = 1.1
 """A delay may be this much longer at the threshold than with plenty of overdrive."""
 SCAN_S = 0.01
 """A part that scans its cells may notice one this much later."""
-AIM = 1.2
-"""Holds last this many expected delays, so that they seldom turn out too short."""
+PAST_LONGEST = 1.05
+"""As in the full plan, a hold also outlasts the longest delay that the window allows."""
+_PATIENCE = 1.2
 _COARSEST_SHARE = 0.02
 """Of its window, the most that a delay's uncertainty may be before it is timed again."""
 _GAUGE_S = 1e-3
@@ -104,28 +104,18 @@ class Proof:
 
     @property
     def patience_s(self) -> float:
-        return min(AIM * self._plan.longest_s + self._scan_s, self._plan.ceiling_s)
+        return min(_PATIENCE * self._plan.longest_s + self._scan_s, self._plan.ceiling_s)
 
     @property
     def needed_s(self) -> float:
-        """The shortest hold that counts."""
-        if self._slowest_s is None:
-            return SLOWER * self._plan.longest_s + self._scan_s
-        seen_s = SLOWER * self._slowest_s + self._scan_s
-        return seen_s if self.goal.condition.delay else max(seen_s, self._plan.longest_s)
+        """The shortest hold that counts. A delay not yet seen may be the longest allowed."""
+        seen_s = self._plan.longest_s if self._slowest_s is None else self._slowest_s
+        allowed_s = min(PAST_LONGEST * self._plan.longest_s, self._plan.ceiling_s)
+        return max(SLOWER * (seen_s + self._scan_s), allowed_s)
 
     @property
     def hold_s(self) -> float:
-        """How long to hold: by this device's delay, on this cell or else on another."""
-        known, delay = self._session.known, self.goal.condition.delay
-        seen_s = self._slowest_s
-        if seen_s is None and delay and self._cell:
-            spans = (known.measured(delay, cell) for cell in range(1, self._cell + 1))
-            seen_s = max((span[1] for span in spans if span), default=None)
-        wanted_s = self.needed_s
-        if seen_s is not None and delay:
-            wanted_s = AIM * seen_s + self._scan_s
-        return min(wanted_s, self._plan.ceiling_s)
+        return min(self.needed_s, self._plan.ceiling_s)
 
     @property
     def lacks_hold(self) -> bool:
@@ -239,10 +229,6 @@ class Proof:
         inside = judge_interval(least, most, item.window.min, item.window.max) == "pass"
         if inside and least < most and math.isfinite(far) and self.hit:
             results = self._session.results
-            ends = {"above": low, "below": high}.items()
-            sides = [
-                f"{side} {show(end, item.window.unit)}" for side, end in ends if end is not None
-            ]
-            self._session.report(item, "pass", f"proved {' and '.join(sides)}", self.hit.evidence)
+            self._session.report(item, "pass", evidence=self.hit.evidence)
             if results[item.key].verdict == "pass":
                 results[item.key] = results[item.key].model_copy(update={"bracket": (low, high)})

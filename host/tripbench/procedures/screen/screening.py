@@ -7,12 +7,14 @@ from tripbench.procedures.plan import make_plan
 from tripbench.procedures.probe import BoardError
 from tripbench.procedures.screen.cycles import Cycles
 from tripbench.procedures.screen.goals import Group
-from tripbench.procedures.screen.proof import AIM, Hold, limits, near_limit
+from tripbench.procedures.screen.proof import PAST_LONGEST, Hold, limits, near_limit
 from tripbench.procedures.screen.together import hold_together, stands_alone, trip_together
 from tripbench.procedures.session import Item, Session
 
 _RIDER_STRETCH = 1.5
 """A hold is drawn out by this much at most to serve a later protection too."""
+_RIDER_SLACK_S = 1e-3
+"""For the time that a gate takes to fall."""
 
 
 class Screening:
@@ -118,9 +120,11 @@ class Screening:
             limit = limits(goal, goal.level.window if goal.level else None)[0]
             if limit is None or not trip.delay or key in ("cell", *held):
                 continue
+            known_s = session.known.longest_s(trip.delay) + session.hookup.settling_s([key])
+            wanted_s = PAST_LONGEST * known_s + _RIDER_SLACK_S
             if (
                 protection.name not in self._early_holds
-                and AIM * trip.delay.nominal <= _RIDER_STRETCH * hold_s
+                and wanted_s <= _RIDER_STRETCH * hold_s
                 and stands_alone(session.hookup, protection)
                 and session.hookup.sees((*outputs, *protection.outputs), 0.0)
             ):
@@ -128,7 +132,7 @@ class Screening:
                 held[key] = near_limit(session, key, start, limit, trip.sign)
                 riders[protection.name] = key
                 outputs |= set(protection.outputs)
-                longest_s = max(longest_s, AIM * trip.delay.nominal)
+                longest_s = max(longest_s, wanted_s)
         holds = hold_together(session, home, held, sorted(outputs), longest_s)
         if not holds:
             self._recover([*(g for g in self._later if g.protection.name in riders), group])

@@ -9,13 +9,14 @@ from tripbench.parts.target import Condition
 from tripbench.procedures import power_path
 from tripbench.procedures.plan import Plan
 from tripbench.procedures.screen.goals import Group, make_group
-from tripbench.procedures.screen.proof import AIM, Hold
+from tripbench.procedures.screen.proof import Hold
 from tripbench.procedures.screen.screening import Screening
 from tripbench.procedures.screen.together import independent
 from tripbench.procedures.session import Item, Session
 from tripbench.procedures.step import Step
 
 _PROBE_S = 0.02
+_HOLD_DELAYS = 1.4
 
 EarlyHolds = WeakKeyDictionary[Session, dict[str, Hold]]
 """For each board, the holds that a step made for the protections of later steps."""
@@ -64,7 +65,9 @@ def _step(batch: Sequence[Group], later: Sequence[Group], early: EarlyHolds) -> 
         trip_s = typical_s(group.protection.trip)
         trips_s.append(trip_s * sum(max(len(goals) - 1, 1) for goals in group.goals.values()))
         releases = (goal for goals in group.goals.values() for goal in goals[1:])
-        rest_s += AIM * trip_s + (1 + AIM) * sum(typical_s(goal.condition) for goal in releases)
+        rest_s += _HOLD_DELAYS * trip_s + (1 + _HOLD_DELAYS) * sum(
+            typical_s(goal.condition) for goal in releases
+        )
     return Step(
         " and ".join(group.protection.name for group in batch),
         [item for group in batch for item in group.items],
