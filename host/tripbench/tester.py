@@ -25,6 +25,7 @@ from tripbench.procedures.custom import Procedure
 from tripbench.progress import Progress
 from tripbench.record import Record
 from tripbench.runner import Context, Runner
+from tripbench_boards.fixture import Fixture
 
 LONGEST_SERIAL = 64
 _UNCALIBRATED_STAGE = (
