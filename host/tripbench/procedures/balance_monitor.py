@@ -52,9 +52,9 @@ def monitor_steps(hookup: Hookup, balancing: Balancing) -> Iterator[Step]:
     yield Step("balancing order", items, 6.5 * wait_s, partial(_test_order, balancing))
     if target.open_wire:
         run = partial(_test_open_wire, balancing)
-        yield Step("balancing, open wire", [_item("open_wire")], 2.5 * wait_s + 1, run)
+        yield Step("balancing, open wire", [_item("open_wire")], 2.1 * wait_s, run)
     if sleep := target.sleep:
-        asleep_s = sleep.delay.high if sleep.delay else 0.0
+        asleep_s = sleep.delay.nominal if sleep.delay else 0.0
         run = partial(_test_sleep, balancing)
         protection = hookup.protection(sleep.during)
         yield Step("balancing, asleep", [_item("sleep")], asleep_s + 3 * wait_s, run, protection)
