@@ -65,6 +65,9 @@ def _test(
         if number or (not task.level and _needs_trip_level(session, latch, task)):
             latch.finish_search()
         _test_release(session, latch, task)
+        if len(task.path or ()) > 1:
+            # Its other conditions were met, so a miss may have left the part half released.
+            latch.release()
     latch.finish_search()
     for task in (t for t in tasks if t.path):
         note_held_release(session, protection.trip, task)

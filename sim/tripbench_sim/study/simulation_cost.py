@@ -60,8 +60,8 @@ def process_cost(part: str) -> ProcessCost:
     with tempfile.TemporaryDirectory() as folder:
         result = Path(folder) / "record.json"
         command = [sys.executable, "-m", "tripbench", "run", part, "--sim", "--json", str(result)]
-        began_s = time.monotonic()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
+        began_s, quiet = time.monotonic(), subprocess.DEVNULL
+        with subprocess.Popen(command, stdout=quiet, stderr=quiet) as child:
             _, status, usage = os.wait4(child.pid, 0)
             child.returncode = os.waitstatus_to_exitcode(status)
         wall_s = time.monotonic() - began_s

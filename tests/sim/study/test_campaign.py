@@ -7,6 +7,7 @@ from command_line import tripbench
 from procedure_runs import ADAS, BOARD_4S, IP3103, MY_PART
 from tripbench import load
 from tripbench.units import parse_quantity
+from tripbench_sim import Simulation
 from tripbench_sim.study.campaign import schedule
 from tripbench_sim.study.population import Population
 from tripbench_sim.study.trial import run_trial
@@ -96,3 +97,13 @@ def test_a_small_campaign_has_no_wrong_verdict():
 def test_the_screen_catches_every_fault_of_a_users_part():
     ran = tripbench("campaign", MY_PART, "--plan", "screen", "--bad", 0, "--good", 0)
     assert ran.status == 0 and " 0 of 0" not in ran.out, ran.out
+
+
+def test_a_release_search_that_ends_on_a_miss_does_not_fail_the_next_path():
+    """This device's search for V_LD_DEC does, when only the load lock still keeps DO off."""
+    devices = population(ADAS, "full")
+    case = devices.draw(0, "good", 0)
+    simulation = Simulation(ADAS, values=case.values, seed=case.seed, device=case.device)
+    only = ["V_OD@1", "V_ODR@1", "V_LD_DEC", "V_CHRG", "overdischarge.release2"]
+    record = simulation.tester().run(ADAS, only=only)
+    assert record.verdict == "pass", record.message

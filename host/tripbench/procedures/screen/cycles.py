@@ -66,6 +66,8 @@ class Cycles:
             while proof.lacks_step or proof.lacks_hold:
                 self.be_tripped()
                 self.release(proof)
+                if not (proof.lacks_step or proof.lacks_hold):
+                    self.latch.release()  # a miss may have left the part half released
         while self.trip.lacks_step:
             self.latch.release()
             self.be_tripped()
