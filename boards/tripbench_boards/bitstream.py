@@ -48,12 +48,16 @@ def read_report(board: FpgaBoard, report: Path, bitstream: Path) -> BuildReport:
     )
 
 
+def _is_installed(package: str) -> bool:
+    return importlib.util.find_spec(package) is not None
+
+
 def build(board: FpgaBoard, folder: Path, ecp5_size: str = "85F") -> BuildReport:
     """Build into `folder`. If timing is not met, it raises ToolError and leaves no bitstream."""
     ice40 = board is ICEBREAKER
     placer = "nextpnr_ice40" if ice40 else "nextpnr_ecp5"
     package = f"yowasp_{placer}"
-    if not all(importlib.util.find_spec(name) for name in ("amaranth_boards", package)):
+    if not all(map(_is_installed, ("amaranth_boards", package))):
         raise ToolError("building needs the FPGA tools: install tripbench with its [fpga] extra")
     from tripbench_boards.top import Top, make_platform
 

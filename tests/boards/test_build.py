@@ -31,6 +31,7 @@ def achieved_mhz(monkeypatch):
             (folder / "packed").write_bytes(b"packed")
 
     monkeypatch.setattr(bitstream, "run_tool", run_tool)
+    monkeypatch.setattr(bitstream, "_is_installed", lambda package: True)
     return results
 
 
@@ -79,6 +80,6 @@ def test_a_report_with_no_clock_does_not_pass(tmp_path):
 
 
 def test_without_the_tools_the_error_names_the_extra(monkeypatch, tmp_path):
-    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    monkeypatch.setattr(bitstream, "_is_installed", lambda package: False)
     with pytest.raises(ToolError, match=r"\[fpga\] extra"):
         bitstream.build(ICEBREAKER, tmp_path)
