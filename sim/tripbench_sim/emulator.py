@@ -26,6 +26,8 @@ from tripbench_sim.simulation import Simulation, core_config
 
 _LOCKSTEP_S = 10e-6
 _DRIVER_OHMS = 200.0
+_METER_OHMS = 1e6
+"""The load that the emulator's meters put on the stack."""
 _GATE_V = 11.0
 _WELL_TIMED_S = 5e-3
 """A delay this long is many ADC scans."""
@@ -99,6 +101,7 @@ class EmulatedDevice:
                 output.name: Drive(high_v * (register >> port & 1), _DRIVER_OHMS)
                 for port, output in enumerate(self._target.outputs)
             },
+            supply_a=pins.pack_v() / _METER_OHMS,
             bleeding=frozenset(
                 n + 1 for n in range(self._target.cells) if register >> OUTPUT_PORTS + n & 1
             ),

@@ -7,6 +7,8 @@ from tripbench_sim.device import FLOATING, Drive, Specimen
 from tripbench_sim.devices.conditions import true_value
 
 _UNSTATED_DRIVE_OHMS = 1e3
+_UNSTATED_SUPPLY_A = 2e-6
+"""Every real part draws something, and the tester checks its current meters by it."""
 
 
 class OutputStage:
@@ -86,7 +88,7 @@ class Loads:
         for during, amperes in reversed(self._currents):
             if during is None or during in states:
                 return amperes
-        return 0.0
+        return _UNSTATED_SUPPLY_A
 
     def pulls(self, states: Collection[str], pack_v: float) -> dict[str, Drive]:
         return {
