@@ -1,7 +1,7 @@
 """Runs a plan on one board and writes its record."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -12,7 +12,7 @@ from tripbench.bench.charger import ChargerHookup
 from tripbench.bench.hookup import Hookup
 from tripbench.bench.rig import Rig
 from tripbench.errors import TesterError
-from tripbench.parts.target import Target
+from tripbench.parts.target import Target, Window
 from tripbench.procedures import startup
 from tripbench.procedures.charger import startup as charger_startup
 from tripbench.procedures.charger.session import ChargerSession
@@ -173,7 +173,7 @@ class Runner:
             test_time_s=self._rig.now_s,
             software_version=metadata.version("tripbench"),
             gateware_version=self._rig.core.version,
-            limits_digest=_limits_digest(self._plan),
+            limits_digest=limits_digest(item.window for item in planned[1:]),
             calibration=context.calibration,
             measurements=measurements,
             not_tested=tuple(NotTested(symbol=s, reason=why) for s, why in not_tested.items()),
@@ -210,7 +210,6 @@ def _fitting_variants(target: Target, measurements: tuple[Measurement, ...]) -> 
     return [name for name in others if all(fits(name, found) for found in measurements)]
 
 
-def _limits_digest(plan: Plan) -> str:
-    windows = {item.window for step in plan.steps for item in step.items}
-    rows = sorted(repr((w.symbol, w.unit, w.min, w.max)) for w in windows)
+def limits_digest(windows: Iterable[Window]) -> str:
+    rows = sorted(repr((w.symbol, w.unit, w.min, w.max)) for w in set(windows))
     return hashlib.sha256("\n".join(rows).encode()).hexdigest()[:16]

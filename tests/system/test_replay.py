@@ -153,3 +153,9 @@ def test_random_profiles_pass_a_good_device_and_catch_a_bad_one(part, options):
     target = load(part, options)
     assert run_case(target, next(good_cases(target, 1))).passed
     assert run_case(target, list(bad_cases(target, 1))[5]).violation
+
+
+def test_the_record_s_digest_follows_the_limits_that_the_envelope_used(replay):
+    rows = [(0, 3.5), (0.1, 3.5)]
+    digests = {replay("cell1_V", rows, part=part).limits_digest for part in (PART, "LPB3044-ABAS")}
+    assert len(digests) == 2

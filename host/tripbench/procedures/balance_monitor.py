@@ -70,6 +70,8 @@ class _Monitor:
         view = View(table, hookup, {cell: cell for cell in hookup.cells}, hookup.rest, 0.0)
         bleeding = [self._bleeding(table, cell) for cell in hookup.cells]
         self._cell_at = {bit.address: n for n, bit in enumerate(bleeding, 1)}
+        for n in self._cell_at.values():
+            session.rig.trace.setdefault(f"bleed{n}", Signal("", [Point(0.0, 0)]))
         self._rules = latch_first(table, list(self._breaches(view, balancing, list(bleeding))))
         self._began_s = session.rig.now_s
         self.notes = tables.start(session.rig, table, scans=True)
@@ -122,8 +124,7 @@ class _Monitor:
             if note.bit in self._cell_at
         ]
         for time_s, number, high in edges:
-            trace = session.rig.trace.setdefault(f"bleed{number}", Signal("", [Point(0.0, 0)]))
-            trace.points.append(Point(time_s, high))
+            session.rig.trace[f"bleed{number}"].points.append(Point(time_s, high))
         return edges
 
     @property
@@ -140,7 +141,7 @@ class _Monitor:
         return Evidence(
             start_s=self._began_s,
             end_s=rig.now_s,
-            signals=(*self._session.hookup.cells[:2], *sorted(names)),
+            signals=(*self._session.hookup.cells[:2], *names),
         )
 
 

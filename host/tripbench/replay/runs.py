@@ -17,7 +17,7 @@ from tripbench.replay.playback import Playback
 from tripbench.replay.random_profile import random_profiles
 from tripbench.replay.step import replay_step
 from tripbench.replay.stimulus import Stimulus
-from tripbench.runner import Runner
+from tripbench.runner import Runner, limits_digest
 from tripbench.tester import Tester
 
 Watcher = Callable[[Progress], None] | None
@@ -42,6 +42,9 @@ class _Replayer:
         check = ContactCheck(hookup, Plan([replay_step(hookup, playbacks)]))
         runner = Runner(rig, hookup, check.plan, self._progress, check)
         record = runner.run(replace(self._context, notes=notes))
+        # The envelope judges by all of the part's windows, though none is an item of the plan.
+        digest = limits_digest(hookup.target.windows.values())
+        record = record.model_copy(update={"limits_digest": digest})
         for index, playback in enumerate(playbacks):
             if playback.violation and record.verdict == "fail":
                 return record.model_copy(update={"violation": playback.violation}), index
