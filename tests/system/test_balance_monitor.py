@@ -72,3 +72,28 @@ def test_the_monitor_is_in_the_full_plan(part):
 def test_ten_cells_on_the_faster_core():
     assert monitor(part="LPB3106", fpga="ulx3s").passed
     assert monitor(part="LPB3106", fpga="ulx3s", faults=["balance-stuck@10"]).verdict == "fail"
+
+
+class Miswired:
+    """The part's own schedule, with its balance switches on other cells."""
+
+    def __init__(self, specimen, wiring):
+        self._inner, self._wiring = make_device(specimen), wiring
+
+    def step(self, now_s, pins):
+        response = self._inner.step(now_s, pins)
+        cells = (cell for n in response.bleeding for cell in self._wiring.get(n, [n]))
+        return replace(response, bleeding=frozenset(cells))
+
+
+@pytest.mark.parametrize(
+    ("wiring", "symbol", "words"),
+    [
+        ({2: []}, "balancing.in_turn", "cell 2 never bled"),
+        ({2: [2, 4]}, "balancing.above_only", "cell 4 bleeds while it is below the level"),
+    ],
+)
+def test_a_cell_that_is_left_out_or_bled_for_another_fails(wiring, symbol, words):
+    found = monitor(device=lambda specimen: Miswired(specimen, wiring)).measurement(symbol)
+    assert found.verdict == "fail"
+    assert words in found.note
