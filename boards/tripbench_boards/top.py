@@ -63,21 +63,21 @@ class Top(Elaboratable):
         ports |= {"rx": uart.rx, "tx": uart.tx}
         for name, signal in {
             "tx": core.tx,
-            "enable": core.enable,
-            "dac_sclk": core.dac.sclk,
-            "dac_mosi": core.dac.mosi,
-            "dac_select": core.dac.select,
-            "adc_sclk": core.adc.sclk,
-            "adc_mosi": core.adc.mosi,
-            "adc_select": core.adc.select,
+            "enable": core.fixture.enable,
+            "dac_sclk": core.fixture.dac.sclk,
+            "dac_mosi": core.fixture.dac.mosi,
+            "dac_select": core.fixture.dac.select,
+            "adc_sclk": core.fixture.adc.sclk,
+            "adc_mosi": core.fixture.adc.mosi,
+            "adc_select": core.fixture.adc.select,
         }.items():
             m.submodules[name] = buffer = io.Buffer("o", ports[name])
             m.d.comb += buffer.o.eq(signal)
         for name, signal in {
             "rx": core.rx,
-            "adc_miso": core.adc_miso,
-            "emergency_stop": core.emergency_stop,
-            "inputs": core.pins,
+            "adc_miso": core.fixture.adc_miso,
+            "emergency_stop": core.fixture.emergency_stop,
+            "inputs": core.fixture.pins,
         }.items():
             m.submodules[name] = buffer = io.Buffer("i", ports[name])
             m.d.comb += signal.eq(buffer.i)

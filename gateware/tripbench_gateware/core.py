@@ -1,233 +1,34 @@
-"""The whole tester: the one design that is both built into bitstreams and simulated."""
+"""The whole tester, as it is built into bitstreams."""
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Module
 from amaranth.lib import wiring
-from amaranth.lib.cdc import FFSynchronizer
-from amaranth.lib.wiring import In, Out, connect, flipped
+from amaranth.lib.wiring import In, Out, connect
 
-from tripbench_gateware import adc, dac, protocol, spi, uart
-from tripbench_gateware.clamp import Clamp
-from tripbench_gateware.comparators import Comparators
 from tripbench_gateware.config import CoreConfig
-from tripbench_gateware.delay_counter import DelayCounter
-from tripbench_gateware.event_log import EventLog, Stamper
-from tripbench_gateware.fader import Fader
-from tripbench_gateware.framing import Deframer, Framer
-from tripbench_gateware.interlock import Interlock
-from tripbench_gateware.pin_inputs import PinInputs
-from tripbench_gateware.protocol import ALARM_INPUT, PIN_INPUTS, TIME_BITS, Fault
-from tripbench_gateware.reference.protector import ReferenceProtector
-from tripbench_gateware.reference.rows import BALANCE_CELLS
-from tripbench_gateware.requests import RequestParser
-from tripbench_gateware.responder import Responder
-from tripbench_gateware.sequencer import Sequencer
-from tripbench_gateware.start_guard import StartGuard
-from tripbench_gateware.timebase import Timebase, earliest
-
-_GLITCH_S = 330e-9
-_FADE_STEP_S = 300e-6
-
-Idling = wiring.Signature(
-    {
-        "idle": Out(1),
-        "idle_for": Out(TIME_BITS),
-        "scanning": Out(1),
-        "scan_end": Out(1),
-        "margin": Out(16),
-        "skip": In(TIME_BITS),
-    }
-)
-"""For a simulator; left open on a board, where synthesis removes the logic behind it.
-
-Once `idle` has been up for IDLE_CYCLES, and while no input moves, nothing but the timebase changes
-for `idle_for` ticks, so a simulator may `skip` them. While `scanning` the ADC runs too: it may then
-skip whole scans at `scan_end`, if no sample can move by `margin` codes.
-"""
+from tripbench_gateware.kernel import FixturePins, Kernel
+from tripbench_gateware.uart import Uart
 
 
 class Core(wiring.Component):
-    """Everything between the FPGA's pins, in one clock domain."""
+    """Everything between the FPGA's pins, in one clock domain.
+
+    It must stay wires only: the simulator compiles the two halves apart, and joins them itself.
+    """
 
     rx: In(1, init=1)
     tx: Out(1, init=1)
-    dac: Out(spi.bus(dac.DEVICES))
-    adc: Out(spi.bus(1))
-    adc_miso: In(1)
-    pins: In(PIN_INPUTS)
-    emergency_stop: In(1)
-    enable: Out(1)
-    idling: Out(Idling)
+    fixture: Out(FixturePins)
 
     def __init__(self, config: CoreConfig, *, simulated: bool = False) -> None:
-        self.config, self._simulated = config, simulated
+        self._config, self._simulated = config, simulated
         super().__init__()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        config = self.config
-        half = config.spi_half
-        identity = protocol.Identity.const(
-            {
-                "magic": protocol.MAGIC,
-                "version": protocol.VERSION,
-                "build_id": protocol.build_id(),
-                "clock_hz": config.clock_hz,
-                "dac_channels": protocol.DAC_CHANNELS,
-                "adc_channels": protocol.ADC_CHANNELS,
-                "inputs": protocol.INPUTS,
-                "reference_cells": BALANCE_CELLS,
-                "simulated": self._simulated,
-            }
-        )
-        watchdog_ticks = round(protocol.WATCHDOG_S * config.clock_hz)
-
-        m.submodules.timebase = timebase = Timebase()
-        m.submodules.receiver = receiver = uart.Receiver(config.bit_cycles)
-        m.submodules.deframer = deframer = Deframer()
-        m.submodules.parser = parser = RequestParser()
-        m.submodules.responder = responder = Responder(identity)
-        m.submodules.framer = framer = Framer()
-        m.submodules.transmitter = transmitter = uart.Transmitter(config.bit_cycles)
-        m.submodules.sequencer = sequencer = Sequencer()
-        m.submodules.clamp = clamp = Clamp()
-        m.submodules.dac_bus = dac_bus = dac.DacBus(half)
-        m.submodules.adc_bus = adc_bus = adc.AdcBus(half)
-        m.submodules.comparators = comparators = Comparators()
-        m.submodules.pins = pins = PinInputs(PIN_INPUTS, round(_GLITCH_S * config.clock_hz))
-        m.submodules.stamper = stamper = Stamper(4)
-        m.submodules.delay = delay = DelayCounter()
-        m.submodules.log = log = EventLog()
-        m.submodules.interlock = interlock = Interlock(watchdog_ticks)
-        m.submodules.guard = guard = StartGuard()
-        m.submodules.fader = fader = Fader(round(_FADE_STEP_S * config.clock_hz))
-        m.submodules.reference = reference = ReferenceProtector()
-        emergency_stop = Signal()
-        m.submodules.stop_sync = FFSynchronizer(self.emergency_stop, emergency_stop)
-
-        for source, sink in (
-            (receiver.bytes, deframer.line),
-            (deframer.bytes, parser.bytes),
-            (parser.request, responder.request),
-            (parser.store, sequencer.store),
-            (responder.message, framer.message),
-            (framer.line, transmitter.bytes),
-            (log.reader, responder.log),
-            (clamp.writes, dac_bus.writes),
-            (dac_bus.bus, flipped(self.dac)),
-            (sequencer.adc_commands, adc_bus.commands),
-            (adc_bus.bus, flipped(self.adc)),
-            (adc_bus.samples, sequencer.samples),
-            (adc_bus.samples, comparators.samples),
-            (sequencer.settings, comparators.settings),
-            (sequencer.arm, delay.arm),
-            (sequencer.controls, interlock.controls),
-            (sequencer.log, stamper.sources[0]),
-            (pins.edges, stamper.sources[1]),
-            (comparators.edges, stamper.sources[2]),
-            (reference.notes, stamper.sources[3]),
-            (sequencer.reference, reference.setup),
-            (adc_bus.samples, reference.samples),
-            (stamper.events, delay.i),
-            (delay.o, log.events),
-        ):
-            connect(m, source, sink)
-
-        m.d.comb += [block.now.eq(timebase.now) for block in (responder, sequencer, stamper)]
-        m.d.comb += [
-            receiver.rx.eq(self.rx),
-            self.tx.eq(transmitter.tx),
-            parser.end.eq(deframer.end),
-            parser.intact.eq(deframer.intact),
-            parser.occupied.eq(sequencer.queued),
-            responder.stored.eq(parser.stored),
-            responder.receiving.eq(parser.receiving),
-            responder.fault.eq(interlock.fault),
-            responder.running.eq(sequencer.running),
-            responder.queued.eq(sequencer.queued),
-            responder.enabled.eq(interlock.enable),
-            responder.watchdog.eq(interlock.watchdog),
-            sequencer.launch.eq(responder.launch),
-            sequencer.privileged.eq(responder.privileged),
-            sequencer.halt.eq(responder.stop | (interlock.fault != Fault.NONE)),
-            sequencer.inputs.eq(
-                Cat(pins.levels, comparators.levels) | reference.alarm << ALARM_INPUT
-            ),
-            sequencer.written.eq(dac_bus.done),
-            sequencer.written_code.eq(clamp.writes.payload.code),
-            adc_bus.miso.eq(self.adc_miso),
-            adc_bus.scan.eq(comparators.active | reference.scan),
-            adc_bus.dwell.eq(sequencer.dwell),
-            adc_bus.position.eq(sequencer.position),
-            comparators.clear.eq(responder.stop),
-            comparators.scan_end.eq(self.idling.scan_end),
-            pins.pins.eq(self.pins),
-            delay.clear.eq(responder.stop),
-            log.clear.eq(responder.stop),
-            interlock.now.eq(timebase.now),
-            interlock.stop.eq(responder.stop),
-            interlock.host_silent.eq(responder.host_silent),
-            interlock.emergency_stop.eq(emergency_stop),
-            interlock.clamp_refused.eq(clamp.refused),
-            interlock.log_overflow.eq(log.overflow),
-            interlock.bad_instruction.eq(sequencer.bad_instruction),
-            self.enable.eq(interlock.enable),
-        ]
-
-        for block in (guard, reference):
-            m.d.comb += [
-                block.stop.eq(responder.stop),
-                block.enabled.eq(interlock.enable),
-                block.written.valid.eq(clamp.writes.valid & clamp.writes.ready),
-                block.written.payload.eq(clamp.writes.payload),
-            ]
-        own_frame = sequencer.switches.valid
-        m.d.comb += [
-            guard.read.valid.eq(sequencer.sample_taken),
-            guard.read.payload.eq(adc_bus.samples.payload),
-            fader.enabled.eq(interlock.enable),
-            fader.raised.eq(guard.raised_cells),
-            sequencer.hold.eq(fader.busy | ~dac_bus.idle | ~clamp.orders.ready),
-            clamp.orders.valid.eq(Mux(fader.busy, fader.orders.valid, sequencer.orders.valid)),
-            clamp.orders.payload.eq(
-                Mux(fader.busy, fader.orders.payload, sequencer.orders.payload)
-            ),
-            fader.orders.ready.eq(clamp.orders.ready),
-            sequencer.orders.ready.eq(clamp.orders.ready & ~fader.busy),
-            interlock.live_battery.eq(guard.live),
-            interlock.cells_raised.eq(guard.raised),
-            reference.now.eq(timebase.now),
-            reference.pins.eq(pins.levels),
-            reference.scan_end.eq(adc_bus.scan_end),
-            dac_bus.switches.valid.eq(own_frame | reference.frames.valid),
-            dac_bus.switches.payload.eq(
-                Mux(own_frame, sequencer.switches.payload, reference.frames.payload)
-            ),
-            sequencer.switches.ready.eq(dac_bus.switches.ready),
-            reference.frames.ready.eq(dac_bus.switches.ready & ~own_frame),
-        ]
-
-        timed = (responder, sequencer, interlock, reference)
-        quiet: list[wiring.Component] = [
-            reference,
-            receiver,
-            responder,
-            framer,
-            transmitter,
-            sequencer,
-            dac_bus,
-            pins,
-        ]
-        m.d.comb += [
-            timebase.skip.eq(self.idling.skip),
-            self.idling.idle.eq(
-                Cat(block.idle for block in quiet).all()
-                & (adc_bus.idle | adc_bus.scan)
-                & ~fader.busy
-                & ~stamper.events.valid
-            ),
-            self.idling.idle_for.eq(earliest(m, *(block.idle_for for block in timed))),
-            self.idling.scanning.eq(adc_bus.scan),
-            self.idling.scan_end.eq(adc_bus.scan_end),
-            self.idling.margin.eq(earliest(m, comparators.margin, reference.margin)),
-        ]
+        m.submodules.uart = uart = Uart(self._config.bit_cycles)
+        m.submodules.kernel = kernel = Kernel(self._config, simulated=self._simulated)
+        connect(m, uart.received, kernel.received)
+        connect(m, kernel.to_send, uart.to_send)
+        connect(m, kernel.fixture, wiring.flipped(self.fixture))
+        m.d.comb += [uart.rx.eq(self.rx), self.tx.eq(uart.tx)]
         return m

@@ -78,7 +78,10 @@ class MessageByte(data.Struct):
 
 
 class Framer(wiring.Component):
-    """Sends each message between two END bytes, with its CRC. Both sides have back-pressure."""
+    """Sends each message between two END bytes, with its CRC. Both sides have back-pressure.
+
+    It is `idle` while it waits for a message, or for the line.
+    """
 
     message: In(stream.Signature(MessageByte))
     line: Out(stream.Signature(8))
@@ -90,12 +93,14 @@ class Framer(wiring.Component):
         byte = Signal(8)
         in_crc = Signal()
         crc_index = Signal(range(5))
-        m.d.comb += crc.byte.eq(self.message.payload.data)
+        m.d.comb += [
+            crc.byte.eq(self.message.payload.data),
+            self.idle.eq(~(self.line.valid & self.line.ready)),
+        ]
 
         with m.FSM():
             with m.State("OPEN"):
                 m.d.comb += [
-                    self.idle.eq(1),
                     crc.clear.eq(1),
                     self.line.payload.eq(SLIP_END),
                     self.line.valid.eq(self.message.valid),
@@ -104,6 +109,7 @@ class Framer(wiring.Component):
                 with m.If(self.line.valid & self.line.ready):
                     m.next = "TAKE"
             with m.State("TAKE"):
+                m.d.comb += self.idle.eq(0)
                 with m.If(crc.busy):
                     pass
                 with m.Elif(crc_index == 4):

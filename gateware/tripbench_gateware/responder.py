@@ -69,6 +69,7 @@ class Responder(wiring.Component):
                 self.message.valid.eq(1),
                 self.message.payload.data.eq(value.word_select(index, 8)),
                 self.message.payload.last.eq(at_end & is_final),
+                self.idle.eq(~self.message.ready),
             ]
             with m.If(self.message.ready):
                 m.d.sync += index.eq(Mux(at_end, 0, index + 1))

@@ -86,3 +86,30 @@ class Transmitter(wiring.Component):
                     timer.eq(self._divisor - 1),
                 ]
         return m
+
+
+class Uart(wiring.Component):
+    """Both directions. No output depends on an input within the cycle."""
+
+    rx: In(1, init=1)
+    tx: Out(1, init=1)
+    received: Out(stream.Signature(8, always_ready=True))
+    to_send: In(stream.Signature(8))
+    idle: Out(1)
+
+    def __init__(self, divisor: int) -> None:
+        self._divisor = divisor
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.receiver = receiver = Receiver(self._divisor)
+        m.submodules.transmitter = transmitter = Transmitter(self._divisor)
+        wiring.connect(m, receiver.bytes, wiring.flipped(self.received))
+        wiring.connect(m, wiring.flipped(self.to_send), transmitter.bytes)
+        m.d.comb += [
+            receiver.rx.eq(self.rx),
+            self.tx.eq(transmitter.tx),
+            self.idle.eq(receiver.idle & transmitter.idle),
+        ]
+        return m

@@ -33,6 +33,7 @@ class ConverterBus:
         self._decoded: dict[bytes, Frame] = {}
         self._sources = {channel.index: name for name, channel in fixture.sources.items()}
         self._live_meters = {"cell1"} if specimen.has("live-battery") else set()
+        self._adc_is_dead = specimen.has("dead-adc")
         self._dead_meters = {name for name in fixture.meters if specimen.has("dead-meter", name)}
         usual = {c.index: n for n, c in fixture.meters.items() if not _range_switch(n)}
         self._meters = {
@@ -84,7 +85,7 @@ class ConverterBus:
     def adc_results(self, tick: int) -> int:
         """What the chain will shift out in the frame that begins now."""
         position = self._adc.selected
-        if position is None or self._specimen.has("dead-adc"):
+        if position is None or self._adc_is_dead:
             return 0
         now_s = tick * self._tick_s
         self._bench.advance(now_s)

@@ -19,7 +19,7 @@ class Shared(ctypes.Structure):
 
     now: int
     clocked: int
-    """The cycles that were simulated and not skipped."""
+    """The cycles in which the kernel was clocked, and not skipped."""
     until: int
     steady_since: int
     """From when on nothing that the ADC sees has been moving."""
@@ -34,6 +34,7 @@ class Shared(ctypes.Structure):
     dac_began: int
     still_until: int
     """Until when the core will do nothing unless an input moves, or 0 if that is not known."""
+    scanning: int
 
 
 Shared._fields_ = [(name, c_uint64) for name in Shared.__annotations__]

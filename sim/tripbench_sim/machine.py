@@ -98,7 +98,8 @@ class Machine:
             shared.miso_word = self._bus.adc_results(tick)
         if reasons & engine.ADC_ENDED:
             self._bus.adc_frame(shared.adc_began, self._engine.peek(engine.ADC_FRAME))
-            shared.steady_since = math.ceil(bench.steady_since_s() / tick_s)
+            if shared.scanning:
+                shared.steady_since = math.ceil(bench.steady_since_s() / tick_s)
         if reasons & engine.TX_ENDED:
             data = uart_line.from_edges(self._engine.take(engine.TX_EDGES), self.config.bit_cycles)
             if self._cable_in:

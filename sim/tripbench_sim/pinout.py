@@ -1,4 +1,4 @@
-"""Which bit of the harness's two words is which FPGA pin. The shim gets these as macros."""
+"""Which bit of the harnesses' words is which wire. The shim gets these as macros."""
 
 RX, MISO, EMERGENCY_STOP = 1, 2, 4
 PINS_SHIFT = 3
@@ -11,7 +11,13 @@ DAC_SELECT_SHIFT = 7
 DAC_SELECT = 0x7F << DAC_SELECT_SHIFT
 OUTPUT_BITS = 14
 
+BYTE_VALID, SEND_READY = 1 << 8, 1 << 9
+"""Above a byte that goes up from the UART to the kernel, or down."""
+UP_BITS, DOWN_BITS = 10, 9
+
 MACROS = {
+    "BYTE_VALID": BYTE_VALID,
+    "SEND_READY": SEND_READY,
     "RX": RX,
     "MISO": MISO,
     "TX": TX,

@@ -59,7 +59,7 @@ def test_messages_are_framed_under_back_pressure(sent, seed):
             for count, byte in enumerate(message, 1):
                 await put(ctx, dut.message, {"data": byte, "last": count == len(message)})
                 await wait(ctx, draws.randrange(3))
-        await ctx.tick().until(dut.idle)
+        await ctx.tick().until(dut.idle & ~dut.line.valid)
 
     async def consumer(ctx):
         while True:

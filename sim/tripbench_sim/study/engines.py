@@ -10,10 +10,9 @@ from amaranth.sim import Simulator
 
 from tripbench.errors import TesterError
 from tripbench_gateware.config import CoreConfig
+from tripbench_gateware.core import Core
 from tripbench_gateware.toolchain import ToolError, run_command, run_tool
-from tripbench_sim import pinout
 from tripbench_sim.engine import Engine
-from tripbench_sim.harness import Harness
 
 _COMPILED_CYCLES = 5_000_000
 _INTERPRETED_CYCLES = 20_000
@@ -23,7 +22,7 @@ _MAIN = """
 #include "Vtop.h"
 int main() {
   Vtop top;
-  top.inputs = %d;
+  top.rx = 1;
   std::clock_t began = std::clock();
   for (int n = 0; n < %d; n++) {
     top.clk = 0;
@@ -45,17 +44,10 @@ def cxxrtl_hz(config: CoreConfig) -> float:
 
 
 def amaranth_hz(config: CoreConfig) -> float:
-    harness = Harness(config)
-    simulator = Simulator(harness)
+    simulator = Simulator(Core(config))
     simulator.add_clock(1e-6)
-
-    async def hold_the_line_idle(context):  # type: ignore[no-untyped-def]
-        context.set(harness.inputs, pinout.RX)
-        await context.delay(_INTERPRETED_CYCLES * 1e-6)
-
-    simulator.add_testbench(hold_the_line_idle)
     began_s = time.process_time()
-    simulator.run()
+    simulator.run_until(_INTERPRETED_CYCLES * 1e-6)
     return _INTERPRETED_CYCLES / (time.process_time() - began_s)
 
 
@@ -64,9 +56,9 @@ def verilator_hz(config: CoreConfig) -> float | None:
     if not (verilator := shutil.which("verilator")):
         return None
     work = Path(tempfile.mkdtemp(prefix="tripbench-verilator-"))
-    design = rtlil.convert(Harness(config), name="top", emit_src=False)
+    design = rtlil.convert(Core(config), name="top", emit_src=False)
     (work / "core.il").write_text(design, encoding="utf-8")
-    (work / "main.cc").write_text(_MAIN % (pinout.RX, _COMPILED_CYCLES), encoding="utf-8")
+    (work / "main.cc").write_text(_MAIN % _COMPILED_CYCLES, encoding="utf-8")
     script = "read_rtlil core.il; proc; memory_collect; opt_clean; write_verilog -noattr top.v"
     build = [verilator, "--cc", "--exe", "--build", "-O3", "-Wno-fatal", "--top-module", "top"]
     try:
