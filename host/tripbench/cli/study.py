@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from tripbench.parts.target import Target
 
 _MOST_DEVICES = 100_000
+_MOST_JOBS = 60
 
 Targets = Annotated[
     list[str] | None,
@@ -89,6 +91,10 @@ def campaign(
     minutes: Annotated[
         float | None, typer.Option(min=0, help="Start no trial after this long.")
     ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, max=_MOST_JOBS, help="Trials at once. By default one for each core."),
+    ] = None,
 ) -> None:
     """Count how often a plan passes a bad simulated device or fails a good one.
 
@@ -100,6 +106,7 @@ def campaign(
     from tripbench_sim.study.population import Population
     from tripbench_sim.study.tally import describe, print_tally
     from tripbench_sim.study.trial import WRONG
+    from tripbench_sim.study.workers import usable_cores
 
     c.check_outputs(journal, inputs=targets or ())
     kept = Journal(journal)
@@ -115,12 +122,14 @@ def campaign(
         return minutes is not None and time.monotonic() - began_s >= 60 * minutes
 
     trials = []
+    jobs = jobs or min(usable_cores(), _MOST_JOBS)
     try:
-        for trial in run_campaign(tickets, seed, kept, out_of_time):
-            trials.append(trial)
-            if sys.stderr.isatty():
-                text = f"{len(trials)} of {len(tickets)}: {describe(trial)}"
-                print(f"\r\x1b[K{c.one_line(text)[:79]}", end="\r", file=sys.stderr)
+        with closing(run_campaign(tickets, seed, kept, jobs, out_of_time)) as ended:
+            for trial in ended:
+                trials.append(trial)
+                if sys.stderr.isatty():
+                    text = f"{len(trials)} of {len(tickets)}: {describe(trial)}"
+                    print(f"\r\x1b[K{c.one_line(text)[:79]}", end="\r", file=sys.stderr)
     finally:
         print_tally(populations, trials, len(tickets), c.console())
     raise typer.Exit(any(trial.outcome in WRONG for trial in trials))

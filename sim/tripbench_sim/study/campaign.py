@@ -1,22 +1,18 @@
 """Shares a campaign's devices out over targets and plans, and runs those not yet in its journal."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from itertools import takewhile
 
 from tripbench_sim.study.journal import Journal
 from tripbench_sim.study.population import Kind, Population
-from tripbench_sim.study.trial import Trial, run_trial
+from tripbench_sim.study.trial import Trial
+from tripbench_sim.study.workers import Ticket, run_tickets
 
 _FULL_COST = 5
 _OVERHEAD_ITEMS = 10
 _SECONDS_AN_ITEM = 3
-
-
-class Ticket(NamedTuple):
-    population: Population
-    kind: Kind
-    number: int
 
 
 def _cost(population: Population, kind: Kind) -> float:
@@ -56,14 +52,22 @@ def schedule(populations: Sequence[Population], good: int, bad: int, faults: boo
 
 
 def run_campaign(
-    tickets: Sequence[Ticket], seed: int, journal: Journal, stop: Callable[[], bool] = bool
-) -> Iterator[Trial]:
-    """Each ticket's trial. Once `stop` says so, only those that the journal holds."""
-    done = {(t.target, t.plan, t.kind, t.number): t for t in journal.trials if t.seed == seed}
-    for population, kind, number in tickets:
-        trial = done.get((population.name, population.plan_name, kind, number))
-        if trial is None and not stop():
-            trial = run_trial(population, seed, kind, number)
+    tickets: Sequence[Ticket], seed: int, journal: Journal, jobs: int, stop: Callable[[], bool]
+) -> Generator[Trial]:
+    """Each ticket's trial, the journal's first. None is begun once `stop` says so."""
+    kept = {
+        (t.target, t.plan, t.setup, t.kind, t.number): t for t in journal.trials if t.seed == seed
+    }
+    lacking = []
+    for ticket in tickets:
+        population, kind, number = ticket
+        key = population.name, population.plan_name, population.setup, kind, number
+        if key in kept:
+            yield kept[key]
+        else:
+            lacking.append(ticket)
+    wanted = takewhile(lambda _: not stop(), lacking)
+    with closing(run_tickets(wanted, seed, min(jobs, len(lacking)))) as trials:
+        for trial in trials:
             journal.add(trial)
-        if trial:
             yield trial

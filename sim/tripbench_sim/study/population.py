@@ -1,9 +1,11 @@
 """Draws the devices of a campaign. Each depends on the seed and its own name alone."""
 
+import hashlib
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import metadata
 from typing import Literal
 
 from tripbench.errors import InputError
@@ -12,6 +14,7 @@ from tripbench.planning import choose_plan
 from tripbench.procedures.plan import Plan
 from tripbench_boards.catalogue import BOARDS
 from tripbench_boards.fixture import REFERENCE
+from tripbench_gateware.protocol import build_id
 from tripbench_sim.device import Device, Specimen
 from tripbench_sim.devices import MODEL_FAULTS, make_device
 from tripbench_sim.devices.lagging import Scanning, SlowNearThreshold
@@ -70,6 +73,8 @@ class Case:
 class Population:
     def __init__(self, name: str, target: Target, plan: str) -> None:
         self.name, self.target, self.plan_name = name, target, plan
+        described = repr((target, metadata.version("tripbench"), build_id()))
+        self.setup = hashlib.sha256(described.encode()).hexdigest()[:16]
         self._hookup = hookup_of(target)
         self.plan: Plan = choose_plan(self._hookup, plan, None, ())
         pairs = zip(target.protections, self._hookup.protections, strict=True)

@@ -38,6 +38,7 @@ def print_tally(
     def say(text: str) -> None:
         console.print(Text(text), soft_wrap=True)
 
+    trials = sorted(trials, key=lambda t: (t.target, t.plan, t.kind, t.number))
     rows = [
         _row(*names, [trial for trial in trials if (trial.target, trial.plan) == names])
         for names in ((population.name, population.plan_name) for population in populations)

@@ -25,6 +25,8 @@ class Trial(BaseModel):
     seed: int
     target: str
     plan: str
+    setup: str
+    """A digest of the part, the board and the versions of tripbench."""
     kind: Kind
     number: int
     fpga: str
@@ -102,6 +104,7 @@ def run_trial(population: Population, seed: int, kind: Kind, number: int) -> Tri
         seed=seed,
         target=population.name,
         plan=population.plan_name,
+        setup=population.setup,
         kind=kind,
         number=number,
         fpga=case.fpga,

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -107,3 +108,22 @@ def test_a_release_search_that_ends_on_a_miss_does_not_fail_the_next_path():
     only = ["V_OD@1", "V_ODR@1", "V_LD_DEC", "V_CHRG", "overdischarge.release2"]
     record = simulation.tester().run(ADAS, only=only)
     assert record.verdict == "pass", record.message
+
+
+def test_several_jobs_give_the_trials_of_one(tmp_path):
+    for jobs in (1, 2):
+        ran = tripbench(*SMALL, "--bad", 3, "--jobs", jobs, "--journal", tmp_path / f"{jobs}.jsonl")
+        assert ran.status == 0 and "3 of 3 devices" in ran.out
+    one, two = (sorted((tmp_path / f"{n}.jsonl").read_text().splitlines()) for n in (1, 2))
+    assert one == two and len(one) == 3
+
+
+def test_a_journal_says_nothing_about_a_part_file_that_has_changed(tmp_path):
+    part, text = tmp_path / "part.toml", Path(MY_PART).read_text()
+    part.write_text(text)
+    command = "campaign", part, *SMALL[2:], "--bad", 1, "--journal", tmp_path / "trials.jsonl"
+    assert "1 of 1 devices" in tripbench(*command).out
+    assert "1 of 1 devices" in tripbench(*command, "--minutes", 0).out
+    part.write_text(text.replace('"4.28 V"', '"4.29 V"'))
+    assert part.read_text() != text
+    assert "0 of 1 devices" in tripbench(*command, "--minutes", 0).out
