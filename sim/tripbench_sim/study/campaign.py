@@ -13,14 +13,19 @@ from tripbench_sim.study.workers import Ticket, run_tickets
 _FULL_COST = 5
 _OVERHEAD_ITEMS = 10
 _SECONDS_AN_ITEM = 3
+_LONGEST_BUSY_S = 600
+"""A plan that takes longer is waiting for a timer, which costs next to nothing."""
 
 
 def _cost(population: Population, kind: Kind) -> float:
-    """Roughly how long one device takes to simulate. A bad one seldom needs the whole plan."""
+    """It grows with a device's time in the simulator, but slowly, so that no plan is starved.
+
+    A bad device seldom needs the whole plan.
+    """
     items = _OVERHEAD_ITEMS + sum(len(step.items) for step in population.plan.steps)
-    items += round(population.plan.estimate_s / _SECONDS_AN_ITEM)
+    items += round(min(population.plan.estimate_s, _LONGEST_BUSY_S) / _SECONDS_AN_ITEM)
     searched = _FULL_COST if population.plan_name == "full" else 1
-    return math.pow(items * searched, 1.0 if kind == "good" else 0.7)
+    return math.pow(items * searched, 0.6 if kind == "good" else 0.3)
 
 
 def _shares(total: int, weights: Sequence[float]) -> Iterator[int]:

@@ -33,7 +33,7 @@ OUTSIDE = (0.02, 0.5)
 SCAN_PERIOD_S = (2e-3, 5e-3)
 SLOWER_SHARE = (0.02, 0.09)
 _MANNERS: tuple[Manner, ...] = ("ideal", "scanning", "overdrive")
-_WHOLE_PLAN_EVERY = 10
+_WHOLE_PLAN_SHARE = 0.1
 _HARMLESS = {"starts-locked", "ladder"}
 """A board may start locked, and a ladder in place of the cells is the fixture's fault."""
 _LEAST_SHARE = 0.05
@@ -224,9 +224,10 @@ class Population:
             raise InputError(
                 f"{self.name}: no value that the plan claims can be outside its limits"
             )
-        # By symbol first, so that the many rows of a tall stack do not crowd out the others.
-        symbol = rng.choice(sorted({key[0] for key, _ in choices}))
+        # Each symbol in turn, so that the many rows of a tall stack do not crowd out the others.
+        symbols = sorted({key[0] for key, _ in choices})
+        symbol = symbols[number % len(symbols)]
         culprit, value = rng.choice([choice for choice in choices if choice[0][0] == symbol])
         values |= self._setting(culprit, self.claimed[culprit], value)
-        narrowed = number % _WHOLE_PLAN_EVERY != _WHOLE_PLAN_EVERY - 1
+        narrowed = rng.random() >= _WHOLE_PLAN_SHARE
         return Case(*common, values, culprit=culprit, margin=-share, narrowed=narrowed)

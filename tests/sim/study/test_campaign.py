@@ -45,6 +45,12 @@ def test_bad_devices_have_one_value_outside_and_good_ones_none():
         assert worst < (0 if number % 2 else -0.1)
 
 
+def test_each_claimed_symbol_is_the_bad_one_in_turn():
+    devices = population(MY_PART)
+    symbols = {symbol for symbol, _ in devices.claimed}
+    assert {devices.draw(0, "bad", n).culprit[0] for n in range(len(symbols))} == symbols
+
+
 def test_a_device_depends_on_the_seed_and_its_number_alone():
     first, again = (population(IP3103).draw(5, "bad", 7) for _ in range(2))
     assert first == again != population(IP3103).draw(6, "bad", 7)
