@@ -1,6 +1,6 @@
 """What the tester drove and saw during a run, against the tester's own time."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -31,6 +31,9 @@ class Signal:
         after = self.points[index]
         share = (time_s - before.time_s) / (after.time_s - before.time_s)
         return before.value + share * (after.value - before.value)
+
+    def since(self, time_s: float) -> list[Point]:
+        return self.points[bisect_left(self.points, time_s, key=lambda point: point.time_s) :]
 
 
 Trace = dict[str, Signal]

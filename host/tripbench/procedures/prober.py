@@ -1,6 +1,7 @@
 """Runs one stimulus and the wait for its response, in the core from start to end."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from tripbench.bench.hookup import Hookup, Levels
@@ -14,13 +15,20 @@ from tripbench_gateware.instructions import When
 from tripbench_gateware.protocol import PIN_INPUTS, Kind
 
 BLEED_INPUT = PIN_INPUTS
-_AFTERMATH_S = 2e-3
+AFTERMATH_S = 2e-3
 """How long after an edge the outputs are watched for bouncing."""
 _CURRENT_RISE_S = 200e-6
 
 
 def run_probe(rig: Rig, hookup: Hookup, probe: Probe) -> Outcome:
     return _Prober(rig, hookup, probe).run()
+
+
+def evidence_of(began_s: float, ended_s: float, signals: Sequence[str]) -> Evidence:
+    margin_s = 0.1 * (ended_s - began_s)
+    return Evidence(
+        start_s=max(0.0, began_s - margin_s), end_s=ended_s + margin_s, signals=tuple(signals)
+    )
 
 
 class _Prober:
@@ -78,7 +86,7 @@ class _Prober:
                 branch.sleep(settling_s)
                 branch.sample(f"{move.key}_current")
             self._apply(branch, self._after, same_source=False)
-            self._finish(branch, _AFTERMATH_S)
+            self._finish(branch, AFTERMATH_S)
         if not self._blind:
             for meter in self._readback_meters():
                 script.sample(meter, 8)
@@ -189,7 +197,6 @@ class _Prober:
             delays_s = [max(moves) - began_s] if moves else []
         else:
             delays_s = [log.delays_s[bit] for bit in timed if bit in log.delays_s]
-        span_s = response.time_s - began_s
         signals = [self._hookup.traced_name(self._move.key)]
         signals += [self._rig.traced_inputs[bit] for bit in timed if bit in self._rig.traced_inputs]
         return Outcome(
@@ -203,11 +210,7 @@ class _Prober:
             moved_at_s=min(moves, default=response.time_s),
             stairs=tuple(map(self._level_of, self._stairs)),
             readings=readings,
-            evidence=Evidence(
-                start_s=max(0.0, began_s - 0.1 * span_s),
-                end_s=response.time_s + 0.1 * span_s,
-                signals=tuple(signals),
-            ),
+            evidence=evidence_of(began_s, response.time_s, signals),
         )
 
     def _verify_level(self, readings: dict[str, Estimate]) -> None:

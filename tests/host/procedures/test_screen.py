@@ -1,12 +1,15 @@
 """The screen plan. Limits and delays here are the datasheets'."""
 
+from dataclasses import replace
+
 import pytest
 
 from procedure_runs import ADAS, BOARD_1S, BOARD_4S, IP3103, MY_PART, USER_PARTS, labels
 from tripbench import load
 from tripbench.errors import InputError
 from tripbench.planning import choose_plan
-from tripbench_sim import Simulation
+from tripbench.procedures.screen.cycles import Cycles
+from tripbench_sim import Drive, Simulation
 from tripbench_sim.devices import make_device
 from tripbench_sim.devices.lagging import Scanning, SlowNearThreshold
 from tripbench_sim.study.subjects import hookup_of
@@ -84,6 +87,53 @@ def test_a_level_just_outside_fails_with_its_value(target, only, label, value):
 @pytest.mark.parametrize(("label", "value"), [("t_OC@1", "0.79s"), ("t_SHORT", "356us")])
 def test_a_delay_just_outside_fails(label, value):
     assert labels(screen(ADAS, label, {label: value}), "fail") == {label}
+
+
+def test_ten_cells_are_proved_in_less_than_the_sum_of_their_delays():
+    record = screen("LPB3106-ADAQ", MAIN_ITEMS, {"t_OC@7": "1.15s", "t_OD@1": "0.9s"})
+    assert record.verdict == "pass", record.message
+    assert record.test_time_s < 10 * (1 + 0.1 + 1 + 0.24) + 1 + 0.1 + 0.5 + 4 * 0.08
+    for symbol, cell, delay_s in [("t_OC", 7, 1.15), ("t_OC", 8, 1.0), ("t_OD", 1, 0.9)]:
+        found = record.measurement(symbol, cell)
+        assert abs(found.value - delay_s) <= found.uncertainty < 1e-3
+
+
+BOTH_ON_TWO_CELLS = ",".join(f"{s}@{n}" for s in ("V_OC", "V_OCR", "V_OD", "V_ODR") for n in (1, 2))
+
+
+@pytest.mark.parametrize("label", ["t_OC@2", "t_OD@2"])
+def test_a_short_delay_that_ran_during_another_release_fails(label):
+    assert labels(screen(ADAS, BOTH_ON_TWO_CELLS, {label: "0.79s"}), "fail") == {label}
+
+
+def test_a_delay_that_was_restarted_does_not_count(monkeypatch):
+    """A release of DO takes the overcharged cell back to rest, which adds 0.8 s."""
+    release = Cycles.release
+
+    def careless(cycles, proof, meanwhile=None):
+        release(cycles, proof, meanwhile if "CO" in proof.move.outputs else None)
+        cycles._session.go({**cycles._session.levels, **(meanwhile or {})})
+
+    monkeypatch.setattr(Cycles, "release", careless)
+    record = screen(ADAS, "V_OCR@1,V_OCR@3,t_OC@3,V_ODR@2", {"t_OC@3": "0.2s"})
+    assert labels(record, "fail") == {"t_OC@3"}
+
+
+def test_a_discharge_current_does_not_hide_a_low_overcharge_threshold():
+    class NeverBlocksADischarge:
+        """It has seen the current before it trips, so CO does not even dip."""
+
+        def __init__(self, specimen):
+            self._model = make_device(specimen)
+
+        def step(self, now_s, pins):
+            response = self._model.step(now_s, pins)
+            if pins.above("sense", 3.5e-3):
+                return replace(response, drives={**response.drives, "CO": Drive(11.0, 350.0)})
+            return response
+
+    record = screen(ADAS, "V_OC@2,V_EC1", {"V_OC@2": "4.2V"}, device=NeverBlocksADischarge)
+    assert labels(record, "fail") == {"V_OC@2"}
 
 
 def test_a_level_on_its_limit_is_inconclusive():

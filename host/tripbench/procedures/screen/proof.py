@@ -157,26 +157,24 @@ class Proof:
             return Probe(self.move, self.step_level, self.patience_s)
         return Probe(self.move, self._within_reach(self._plan.far), self.patience_s)
 
-    def saw_step(self, outcome: Outcome, slack_s: float = 0.0) -> None:
-        """`slack_s` is how far the start of the count may be from the step."""
+    def saw_step(self, outcome: Outcome) -> None:
         if not (outcome.moved and outcome.clean):
             self.given_up = True
             return
         at_limit = self.hit is None and bool(self._limit_levels(1))
         self.hit = self.hit or outcome
         if outcome.delays_s:
-            self._slowest_s = max(self._slowest_s or 0.0, *outcome.delays_s) + slack_s
+            self._slowest_s = max(self._slowest_s or 0.0, *outcome.delays_s)
         if self.goal.delay:
-            self._time(self.goal.delay.window, outcome, slack_s, at_limit)
+            self._time(self.goal.delay.window, outcome, at_limit)
 
-    def _time(self, window: Window, outcome: Outcome, slack_s: float, at_limit: bool) -> None:
+    def _time(self, window: Window, outcome: Outcome, at_limit: bool) -> None:
         session = self._session
         if (worst := worst_delay(session, self.move, outcome)) is None:
             self.given_up = True
             return
         span = session.known.span(self.goal.condition.level, self._cell)
         delays = [worst, *device_delays(session.rig, session.hookup, self.move, outcome, span)]
-        delays = [Estimate(value, doubt + slack_s) for value, doubt in delays]
         least_s = min(value - doubt for value, doubt in delays)
         most_s = max(value + doubt for value, doubt in delays)
         if at_limit:  # the overdrive may have been next to nothing

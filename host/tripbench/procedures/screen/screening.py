@@ -1,14 +1,16 @@
 """One step of the screen: quick proofs first, the full search for what is left."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from tripbench.procedures.checks import check_outputs, check_unloaded
 from tripbench.procedures.plan import make_plan
 from tripbench.procedures.probe import BoardError
 from tripbench.procedures.screen.cycles import Cycles
 from tripbench.procedures.screen.goals import Group
+from tripbench.procedures.screen.overlap import overlap
 from tripbench.procedures.screen.proof import PAST_LONGEST, Hold, limits, near_limit
-from tripbench.procedures.screen.together import hold_together, stands_alone, trip_together
+from tripbench.procedures.screen.together import hold_together, masks, stands_alone
 from tripbench.procedures.session import Item, Session
 
 _RIDER_STRETCH = 1.5
@@ -51,35 +53,13 @@ class Screening:
             check_outputs(self._session, cycles.latch, group.outputs)
 
     def _overlap(self, groups: Sequence[Group], made: Sequence[Sequence[Cycles]]) -> None:
-        """Trip both protections at once, each on a cell of its own, then release them in turn."""
-        session = self._session
-        shifted = [*made[1][1:], made[1][0]]
-        for number, pair in enumerate(zip(made[0], shifted, strict=False)):
-            if pair[0].latch.cell == pair[1].latch.cell or not all(c.releases for c in pair):
-                continue
-            outcomes, slack_s = trip_together(session, [cycles.trip for cycles in pair])
-            if not outcomes:
-                self._recover(groups)
-                return
-            for cycles, outcome in zip(pair, outcomes, strict=True):
-                latch = cycles.latch
-                latch.tripped, latch.last_trip = True, outcome
-                session.tripping[latch.protection.name, latch.cell or 1] = outcome.level
-            # They take turns at being the last, which shows its outputs alone.
-            last = (number + 1) % 2
-            first, second = pair[1 - last], pair[last]
-            key = second.trip.move.key
-            first.release(first.releases[0], {key: second.latch.held[key]})
-            if first.latch.tripped:
-                first.latch.tripped = second.latch.tripped = False
-                self._recover(groups)
-                return
-            # Only now is it known which output answered to which cell.
-            for cycles, outcome in zip(pair, outcomes, strict=True):
-                cycles.trip.saw_step(outcome, slack_s)
-            self._check_outputs(groups[last], second)
-            second.release(second.releases[0])
-            second.latch.release()
+        looks: dict[str, Callable[[Cycles], None]] = {
+            group.protection.name: partial(self._check_outputs, group)
+            for group in groups
+            if group.outputs
+        }
+        if not overlap(self._session, made[0], made[1], looks):
+            self._recover(groups)
 
     def _prove(self, group: Group, made: list[Cycles]) -> None:
         for index, cell in enumerate(group.goals):
@@ -126,6 +106,7 @@ class Screening:
                 protection.name not in self._early_holds
                 and wanted_s <= _RIDER_STRETCH * hold_s
                 and stands_alone(session.hookup, protection)
+                and not masks(session.hookup, protection, group.protection)
                 and session.hookup.sees((*outputs, *protection.outputs), 0.0)
             ):
                 start = session.hookup.value(home, key)

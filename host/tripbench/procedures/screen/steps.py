@@ -9,9 +9,9 @@ from tripbench.parts.target import Condition
 from tripbench.procedures import power_path
 from tripbench.procedures.plan import Plan
 from tripbench.procedures.screen.goals import Group, make_group
+from tripbench.procedures.screen.overlap import independent
 from tripbench.procedures.screen.proof import Hold
 from tripbench.procedures.screen.screening import Screening
-from tripbench.procedures.screen.together import independent
 from tripbench.procedures.session import Item, Session
 from tripbench.procedures.step import Step
 

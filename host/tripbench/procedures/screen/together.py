@@ -1,18 +1,14 @@
-"""Stimuli that serve several proofs at once."""
+"""One hold that serves several proofs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 from tripbench.bench.hookup import Hookup, Levels
 from tripbench.bench.script import Mark, Script
 from tripbench.parts.target import Protection
 from tripbench.procedures.levels import edges
-from tripbench.procedures.probe import Outcome, verify_readback
-from tripbench.procedures.screen.proof import Hold, Proof
+from tripbench.procedures.probe import verify_readback
+from tripbench.procedures.screen.proof import Hold
 from tripbench.procedures.session import Session
-from tripbench.record import Evidence
-
-_AFTERMATH_S = 2e-3
-_SLEEP_CLEARANCE = 5
 
 
 def stands_alone(hookup: Hookup, protection: Protection) -> bool:
@@ -31,24 +27,15 @@ def stands_alone(hookup: Hookup, protection: Protection) -> bool:
     )
 
 
-def independent(hookup: Hookup, one: Protection, other: Protection) -> bool:
-    """Whether the two can trip at once, on different cells, and be told apart."""
-    both = one, other
-    if hookup.target.cells < 2 or set(one.outputs) & set(other.outputs):
-        return False
-    if one.trip.above == other.trip.above or not hookup.sees(one.outputs + other.outputs, 0.0):
-        return False
-    sleep = hookup.target.sleep
-    if sleep and sleep.outputs and sleep.during in (one.name, other.name):
-        longest_s = max(p.trip.delay.high if p.trip.delay else 0.0 for p in both)
-        if not sleep.delay or sleep.delay.low < _SLEEP_CLEARANCE * longest_s:
-            return False
-    return all(
-        p.trip.quantity == "cell"
-        and stands_alone(hookup, p)
-        and p.releases
-        and all(any(c.quantity == "cell" for c in path) for path in p.releases)
-        for p in both
+def masks(hookup: Hookup, rider: Protection, protection: Protection) -> bool:
+    """Whether the rider's stimulus could keep the protection's trip from showing.
+
+    A discharge current, for one, turns an overcharged board's charge switch back on.
+    """
+    return any(
+        other.during == protection.name
+        and (other.trip.quantity, other.trip.above) == (rider.trip.quantity, rider.trip.above)
+        for other in hookup.protections
     )
 
 
@@ -90,63 +77,3 @@ def hold_together(
     for source, level in wanted.items():
         verify_readback(session.rig, source, level, log.sample(source))
     return holds
-
-
-def trip_together(session: Session, proofs: Sequence[Proof]) -> tuple[list[Outcome], float]:
-    """Step each proof's cell from rest. The result is empty unless each tripped once and cleanly.
-
-    It comes with how far the start of the delays may be off.
-    """
-    hookup, script = session.hookup, session.rig.script()
-    levels = {**hookup.rest, **{proof.move.key: proof.step_level for proof in proofs}}
-    after = {
-        **hookup.rest,
-        **{proof.move.key: proof.move.after[proof.move.key] for proof in proofs},
-    }
-    hookup.check(levels)
-    hookup.apply(script, hookup.rest)
-    lowest_v = min(map(hookup.pack_v, (hookup.rest, levels, after)))
-    watches = [hookup.watch(script, proof.move.outputs, False, lowest_v) for proof in proofs]
-    script.sleep(hookup.settling_s([*levels, "gate_level"]))
-    script.mark(Mark.READY)
-    for proof in proofs:
-        script.set(proof.move.key, proof.step_level)
-    script.mark(Mark.STIMULUS)
-    given = [script.level(proof.move.key) for proof in proofs]
-    off = {bit: high for watch in watches for bit, high in watch.items()}
-    script.wait(off, max(proof.patience_s for proof in proofs))
-    script.mark(Mark.RESPONSE)
-    hookup.apply(script, after)
-    script.sleep(_AFTERMATH_S)
-    log = session.rig.run(script)
-    session.levels = after
-
-    ready, response = log.marks[Mark.READY], log.marks[Mark.RESPONSE]
-    slack_s = (log.marks[Mark.STIMULUS].time_s - ready.time_s) / 2
-    seen = [edge for edge in log.edges if edge.time_s >= ready.time_s and edge.input in off]
-    was_on = ready.shows({bit: not high for bit, high in off.items()})
-    if not (was_on and response.met and len(seen) == len(off)):
-        return [], slack_s
-    outcomes = []
-    for proof, level, watch in zip(proofs, given, watches, strict=True):
-        times_s = [edge.time_s for edge in seen if edge.input in watch]
-        margin_s = 0.1 * (max(times_s) - ready.time_s)
-        evidence = Evidence(
-            start_s=max(0.0, ready.time_s - margin_s),
-            end_s=max(times_s) + margin_s,
-            signals=(proof.move.key, *proof.move.outputs),
-        )
-        delays_s = tuple(time_s - ready.time_s - slack_s for time_s in times_s)
-        outcomes.append(
-            Outcome(
-                level,
-                proof.move.key,
-                proof.move.after,
-                ready=True,
-                moved=True,
-                delays_s=delays_s,
-                moved_at_s=min(times_s),
-                evidence=evidence,
-            )
-        )
-    return outcomes, slack_s
