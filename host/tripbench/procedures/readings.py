@@ -24,6 +24,8 @@ _GLIMPSE_S = 10e-3
 """A gate level is read within this, so its supply may be one that would trip after a delay."""
 _GATE_LEVELS = ("on_level", "off_level", "on_drop")
 _GATE_SHIFT_V, _MOST_GATE_A = 0.6, 1.8e-3
+_DRIVE_SPREAD = 0.5
+"""By this share, a drive resistance may differ at the tiny current of the fixture's load."""
 _MOST_PIN_A = 500e-6
 _PIN_SPAN_V = (-4.0, 8.0)
 _PAST_SENSE_SOURCE_V = 1.3
@@ -72,8 +74,9 @@ def _test(readings: list[Reading], during: str | None, session: Session) -> None
         latch = Latch(session, session.hookup.protection(during), None)
         latch.trip()
         state = latch.held
-    # Moving a control pin may trip the part, so those readings come last.
-    for reading in sorted(readings, key=lambda reading: reading.pin == "aux"):
+    # Moving a control pin may trip the part, so those readings come last. A gate's level is
+    # corrected by its drive resistance, so it comes after that.
+    for reading in sorted(readings, key=lambda r: (r.pin == "aux", r.measure in _GATE_LEVELS)):
         read(session, reading, state)
 
 
@@ -143,12 +146,25 @@ def _gate_level(session: Session, reading: Reading) -> Estimate:
     hookup.apply(script, session.levels)
     volts = session.rig.run(script).sample(gate)
 
-    # The fixture's load pulls the pin down through its drive resistance, where one is stated.
-    drive = "off_resistance" if reading.measure == "off_level" else "on_resistance"
-    stated = [r for r in session.target.readings if (r.pin, r.measure) == (reading.pin, drive)]
-    most_ohms = max((found.window.high for found in stated), default=0.0)
-    sag_v = volts.value * most_ohms / session.rig.fixture.gate_load_ohms
-    return Estimate(volts.value + sag_v / 2, volts.uncertainty + abs(sag_v))
+    # The fixture's load pulls the pin down through its drive resistance.
+    amps = volts.value / session.rig.fixture.gate_load_ohms
+    least_v, most_v = (amps * ohms for ohms in _drive_span_ohms(session, reading))
+    return Estimate(
+        volts.value + (least_v + most_v) / 2, volts.uncertainty + abs(most_v - least_v) / 2
+    )
+
+
+def _drive_span_ohms(session: Session, level: Reading) -> tuple[float, float]:
+    """As measured on this device, else as stated, else none."""
+    drive = "off_resistance" if level.measure == "off_level" else "on_resistance"
+    for reading in session.target.readings:
+        if (reading.pin, reading.measure) == (level.pin, drive):
+            found = session.results.get(Item(reading.window).key)
+            low, high = 0.0, reading.window.high
+            if found and found.value is not None and found.uncertainty is not None:
+                low, high = found.value - found.uncertainty, found.value + found.uncertainty
+            return low * (1 - _DRIVE_SPREAD), high * (1 + _DRIVE_SPREAD)
+    return 0.0, 0.0
 
 
 def _gate_drop(session: Session, reading: Reading) -> Estimate:

@@ -172,3 +172,13 @@ def test_uncertainty_covers_readings_behind_a_weak_drive():
     for symbol, true in values.items():
         found = record.measurement(symbol)
         assert abs(found.value - true) <= found.uncertainty < 0.05 * true, symbol
+
+
+@pytest.mark.parametrize(("level_v", "verdict"), [(3.461, "pass"), (3.439, "fail")])
+@pytest.mark.parametrize("ohms", [5.5e3, 19e3])
+def test_a_gate_level_is_corrected_for_the_fixture_s_load(ohms, level_v, verdict):
+    """The limit is 3.6 V - 0.15 V. Through 19 kohm, 10 Mohm take 6.6 mV off the pin."""
+    record = run(IP3103, "V_CO,R_COH", {"V_CO": level_v, "R_COH": ohms})
+    found = record.measurement("V_CO")
+    assert found.verdict == verdict
+    assert abs(found.value - level_v) <= found.uncertainty < 7e-3
