@@ -72,7 +72,7 @@ class EmulatedDevice:
         rig = Rig(
             CoreDriver(SimulatedPort(machine=self._machine)), REFERENCE, quick_calibration(real)
         )
-        Emulation(target, corner, rig.scales, config.clock_hz).start(rig)
+        Emulation(target, corner, rig).start()
         self._origin_s = self._machine.now_s
         self._inputs = [f"cell{n}" for n in range(1, target.cells + 1)]
         self._inputs += ["sense", "vm", "aux", "ntc1", "ntc2"]

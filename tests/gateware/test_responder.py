@@ -11,7 +11,7 @@ from tripbench_gateware.protocol import Command, Fault
 from tripbench_gateware.responder import Responder
 
 UNIT = 1 << 16
-RUNNING, QUEUED, ENABLED, REFUSED = 0x10, 0x20, 0x40, 0x80
+RUNNING, ENABLED, REFUSED = 0x10, 0x40, 0x80
 Reply = namedtuple("Reply", "sequence status logged body")
 
 

@@ -8,7 +8,7 @@ from tripbench.bench.rig import Rig
 from tripbench.bench.script import Mark, Script, Watch
 from tripbench.parts.target import Condition, Protection
 
-_GATE_LEVEL_V = 1.0
+GATE_LEVEL_V = 1.0
 """A gate counts as off below this, which is under the threshold of any power FET in use."""
 _GATE_SHARE = 0.4
 _UNSTATED_DRIVE_OHMS = 20e3
@@ -62,7 +62,7 @@ class PinsHookup(Hookup):
         return 0.0
 
     def watch(self, script: Script, outputs: Iterable[str], on: bool, pack_v: float) -> Watch:
-        script.set("gate_level", min(_GATE_LEVEL_V, max(_GATE_SHARE * pack_v, 0.1)))
+        script.set("gate_level", min(GATE_LEVEL_V, max(_GATE_SHARE * pack_v, 0.1)))
         inputs = self.fixture.inputs
         return {inputs[self.gate(name)]: on == self.output(name).on_high for name in outputs}
 

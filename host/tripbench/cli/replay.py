@@ -126,10 +126,10 @@ def _emulate(tester: Tester, target: Target, corner: Corner) -> None:
     from tripbench.reference.emulation import Emulation
 
     rig = tester._rig()
-    emulation = Emulation(target, corner, rig.scales, rig.core.clock_hz)
+    emulation = Emulation(target, corner, rig)
     try:
         with suppress(KeyboardInterrupt):
-            notes = emulation.start(rig)
+            notes = emulation.start()
             kind = "SIMULATED: emulating" if tester.simulated else "Emulating"
             print(f"{kind} {c.one_line(target.part)} at its {corner} corner.", file=sys.stderr)
             print(f"{_NEVER_REAL_CELLS} Ctrl-C ends it.", file=sys.stderr, flush=True)
@@ -138,7 +138,7 @@ def _emulate(tester: Tester, target: Target, corner: Corner) -> None:
                     print(
                         c.one_line(f"{time_s:12.6f} s  {emulation.states[bit][high]}"), flush=True
                     )
-                notes = emulation.listen(rig)
+                notes = emulation.listen()
     finally:
         rig.core.stop()
 

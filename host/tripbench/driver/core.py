@@ -55,7 +55,6 @@ class CoreDriver:
 
         identity = self._identify()
         self.clock_hz = identity["clock_hz"]
-        self.reference_cells = identity["reference_cells"]
         self.simulated = bool(identity["simulated"])
         self.version = f"protocol {identity['version']}, build {identity['build_id']:08x}"
 

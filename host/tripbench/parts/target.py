@@ -33,6 +33,9 @@ Measure = Literal[
     "zero_volt_charger",
 ]
 
+UNSTATED_DELAY_S = 0.1
+"""How long a device may take where its datasheet gives no delay."""
+
 
 @dataclass(frozen=True)
 class Window:

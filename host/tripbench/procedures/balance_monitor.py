@@ -10,6 +10,7 @@ from tripbench.bench.rig import Estimate, Note
 from tripbench.parts.target import Balancing, Condition, Window
 from tripbench.procedures.balance_level import bleed_level_a
 from tripbench.procedures.latch import Latch
+from tripbench.procedures.open_wire import set_tap
 from tripbench.procedures.probe import BoardError
 from tripbench.procedures.session import Item, Session, check
 from tripbench.procedures.step import Step
@@ -218,19 +219,13 @@ def _test_forbidden(
 def _test_open_wire(balancing: Balancing, session: Session) -> None:
     hookup, rule = session.hookup, session.target.open_wire
     assert rule
-
-    def set_tap(is_open: bool) -> None:
-        script = session.rig.script()
-        hookup.apply(script, hookup.rest)
-        script.switch({f"open{len(hookup.cells)}": is_open})
-        session.rig.run(script)
-
-    set_tap(True)
+    set_top_tap = partial(set_tap, session, len(hookup.cells), hookup.rest)
+    set_top_tap(True)
     for name in rule.outputs:
         levels = {**hookup.rest, "vm": hookup.watching_vm([name])}
         session.await_outputs(levels, [name], False, rule.wait_s)
     levels = {**hookup.rest, "cell1": _high_v(session, balancing)}
-    _test_forbidden("open_wire", balancing, session, levels, partial(set_tap, False))
+    _test_forbidden("open_wire", balancing, session, levels, partial(set_top_tap, False))
 
 
 def _test_sleep(balancing: Balancing, session: Session) -> None:

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from tripbench.bench.hookup import Hookup
-from tripbench.parts.target import Condition, Protection
+from tripbench.parts.target import UNSTATED_DELAY_S, Condition, Protection
 from tripbench.procedures.latch import Latch
-from tripbench.procedures.levels import UNSTATED_DELAY_S
 from tripbench.procedures.probe import Probe, Transition
 from tripbench.procedures.session import Item, Session, check, slug
 from tripbench.procedures.strategy import tiers

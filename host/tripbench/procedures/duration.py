@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 from tripbench.bench.hookup import Hookup
-from tripbench.parts.target import Condition, Protection
+from tripbench.parts.target import UNSTATED_DELAY_S, Condition, Protection
 from tripbench.procedures.latch import pulse_rest_s
-from tripbench.procedures.levels import UNSTATED_DELAY_S
 from tripbench.procedures.strategy import tiers
 from tripbench.procedures.tasks import Task
 

@@ -4,7 +4,14 @@ import itertools
 from collections.abc import Iterator
 
 from tripbench.bench.hookup import Hookup, Levels
-from tripbench.parts.target import Condition, Protection, Quantity, Release, Window
+from tripbench.parts.target import (
+    UNSTATED_DELAY_S,
+    Condition,
+    Protection,
+    Quantity,
+    Release,
+    Window,
+)
 from tripbench.procedures.probe import Transition
 
 Span = tuple[float, float]
@@ -12,8 +19,6 @@ Span = tuple[float, float]
 _BEYOND_V = 0.3
 _REACH_WIDTHS = 10
 _CELL_REACH_V = 0.5
-UNSTATED_DELAY_S = 0.1
-"""How long a device may take where its datasheet gives no delay."""
 
 
 class Knowledge:

@@ -21,7 +21,7 @@ def open_wire_steps(hookup: Hookup, rule: OpenWire) -> Iterator[Step]:
         yield Step(f"open wire, tap {tap}", [item], _LOCK_S + 0.15, partial(_test, rule, tap, item))
 
 
-def _set_tap(session: Session, tap: int, levels: Levels, is_open: bool) -> None:
+def set_tap(session: Session, tap: int, levels: Levels, is_open: bool) -> None:
     script = session.rig.script()
     session.hookup.apply(script, levels)
     script.switch({f"open{tap}": is_open})
@@ -32,7 +32,7 @@ def _set_tap(session: Session, tap: int, levels: Levels, is_open: bool) -> None:
 def _test(rule: OpenWire, tap: int, item: Item, session: Session) -> None:
     hookup, rig = session.hookup, session.rig
     began_s = rig.now_s
-    _set_tap(session, tap, hookup.rest, True)
+    set_tap(session, tap, hookup.rest, True)
     # An open tap also looks like a flat cell under a full one. Only an output that goes off
     # sooner than those protections could act shows the open-wire detector itself.
     soonest_s = {name: _soonest_by_cells_s(session, name, tap) for name in rule.outputs}
@@ -43,7 +43,7 @@ def _test(rule: OpenWire, tap: int, item: Item, session: Session) -> None:
             off_after_s[name] = off_s - began_s
     still_on = [name for name in rule.outputs if name not in off_after_s]
     loaded = session.choose.satisfy(rule.needs, hookup.rest, side=-1)
-    _set_tap(session, tap, loaded, False)
+    set_tap(session, tap, loaded, False)
     note = f"{' and '.join(still_on)} stayed on for {show(rule.wait_s, 's', 3)}" if still_on else ""
 
     discharge = [name for name in rule.outputs if hookup.output(name).role == "discharge"]

@@ -5,10 +5,9 @@ from functools import partial
 
 from tripbench.bench.hookup import Hookup
 from tripbench.bench.rig import Estimate
-from tripbench.parts.target import Reading, Sleep
+from tripbench.parts.target import UNSTATED_DELAY_S, Reading, Sleep
 from tripbench.procedures.duration import probe_s
 from tripbench.procedures.latch import Latch
-from tripbench.procedures.levels import UNSTATED_DELAY_S
 from tripbench.procedures.readings import read
 from tripbench.procedures.session import Item, Session, check
 from tripbench.procedures.step import Step

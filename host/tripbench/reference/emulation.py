@@ -4,7 +4,6 @@ from typing import Literal, get_args
 
 from tripbench.bench.rig import Note, Rig
 from tripbench.driver.packing import pack
-from tripbench.driver.scales import Scales
 from tripbench.errors import InputError
 from tripbench.parts import thermistor
 from tripbench.parts.target import Condition, Protection, Target, Window
@@ -20,10 +19,9 @@ Corner = Literal["min", "typ", "max"]
 CORNERS: tuple[Corner, ...] = get_args(Corner)
 
 _HYSTERESIS_CODES = 10
-_ADC_LAG_S = 15e-6
 _LISTEN_S = 0.2
 _POWERED_V = 0.3
-_UNSTATED_DELAY_S = 1e-3
+_AT_ONCE_S = 1e-3
 _SAMPLE_S, _BLEED_S = 0.02, 0.1
 
 
@@ -34,14 +32,14 @@ def at_corner(window: Window, corner: Corner) -> float:
 class Emulation:
     """`states` says in words what each noted bit means, when it is low and when it is high."""
 
-    def __init__(self, target: Target, corner: Corner, scales: Scales, clock_hz: int) -> None:
+    def __init__(self, target: Target, corner: Corner, rig: Rig) -> None:
         if any(protection.trip.quantity == "current" for protection in target.protections):
             raise InputError(f"{target.part} trips on amperes, and an emulator has no current path")
         if not target.protections or len(target.outputs) > rows.OUTPUT_PORTS:
             raise InputError(f"{target.part} is not a protector with up to three outputs")
-        self._target, self._corner, self._scales = target, corner, scales
-        self._clock_hz = clock_hz * (1 + scales.clock_error)
-        self._scan_s = CoreConfig(clock_hz).scan_cycles / clock_hz
+        self._target, self._corner, self._scales = target, corner, rig.scales
+        self._rig, self._clock_hz = rig, rig.clock_hz
+        self._scan_s = CoreConfig(rig.core.clock_hz).scan_cycles / rig.core.clock_hz
         self.states: dict[int, tuple[str, str]] = {}
         self._cells = [f"cell{n}" for n in range(1, target.cells + 1)]
         self._pass_s = 0.0
@@ -89,10 +87,10 @@ class Emulation:
     def _delay_s(self, condition: Condition) -> float:
         """Less the mean time that a crossing takes to reach its timer, and the timer the pin."""
         if condition.delay is None:
-            return _UNSTATED_DELAY_S
+            return _AT_ONCE_S
         key = "cell1" if condition.quantity == "cell" else condition.quantity
         position = self._scales.meters[self._meter(condition, key)].channel.index // ADC_CHIPS
-        sampled_s = _ADC_LAG_S + self._scan_s * (1.5 - position / ADC_POSITIONS)
+        sampled_s = self._rig.fixture.adc_lag_s + self._scan_s * (1.5 - position / ADC_POSITIONS)
         passes_s = self._pass_s * (1 + self._pass_s / self._scan_s / 2)
         return at_corner(condition.delay, self._corner) - sampled_s - passes_s
 
@@ -169,8 +167,9 @@ class Emulation:
             raise InputError(f"the fixture has no meter for {cell}")
         return cell
 
-    def start(self, rig: Rig) -> list[Note]:
+    def start(self) -> list[Note]:
         """The fixture's sources stay disconnected."""
+        rig = self._rig
         rig.core.stop()
         script = rig.script()
         script.set_adc_ranges()
@@ -179,8 +178,8 @@ class Emulation:
         rig.run(script, configure=True)
         return tables.start(rig, self.table, scans=True, emulates=True)
 
-    def listen(self, rig: Rig) -> list[Note]:
+    def listen(self) -> list[Note]:
         """What changes in the next moment."""
-        script = rig.script()
+        script = self._rig.script()
         script.sleep(_LISTEN_S)
-        return rig.run(script, configure=True).notes
+        return self._rig.run(script, configure=True).notes

@@ -13,14 +13,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from tripbench.bench.terminals import TerminalsHookup
-from tripbench.parts.target import Condition, Output, Protection, Window
+from tripbench.parts.target import UNSTATED_DELAY_S, Condition, Output, Protection, Window
 from tripbench.reference.logic import FALSE, TRUE, Bit, Expr, Pin, after, all_of, any_of, stretch
 from tripbench.reference.table import Table
 from tripbench.reference.view import View
 from tripbench_gateware.reference.rows import ALARM_PORT
 
-_UNSTATED_S = 0.1
-"""How long a device may take where its datasheet gives no delay."""
 _FLOW_ENDS_S = 15e-6
 """For a large current to fall under the level at which it counts as flowing."""
 
@@ -87,7 +85,11 @@ class _Compiler:
     def _most_s(self, condition: Condition) -> float:
         delay = condition.delay
         most_s = (
-            _UNSTATED_S if delay is None else 3 * delay.nominal if delay.max is None else delay.max
+            UNSTATED_DELAY_S
+            if delay is None
+            else 3 * delay.nominal
+            if delay.max is None
+            else delay.max
         )
         return most_s * (1 + self._clock) + self._view.lag_s(condition)
 
@@ -212,7 +214,7 @@ class _Compiler:
         if not sleep or name not in sleep.outputs or sleep.during not in self._states:
             return FALSE
         asleep = after(self._states[sleep.during].may_be_set, self._least_s(sleep.delay))
-        return self._table.let(stretch(asleep, _UNSTATED_S / 10))
+        return self._table.let(stretch(asleep, UNSTATED_DELAY_S / 10))
 
     def _judge(self, output: Output) -> list[tuple[Expr, Rule]]:
         name, table = output.name, self._table

@@ -5,14 +5,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tripbench.bench.hookup import Hookup, Levels
-from tripbench.bench.pins import PinsHookup
+from tripbench.bench.pins import GATE_LEVEL_V, PinsHookup
 from tripbench.bench.terminals import TerminalsHookup
 from tripbench.parts.target import Condition, Window
 from tripbench.reference.logic import FALSE, Above, Const, Expr, Pin, after, any_of
 from tripbench.reference.table import Table
 from tripbench_gateware.reference.rows import DAC_LEVELS
 
-GATE_LEVELS_V = (1.0, 0.2)
+GATE_LEVELS_V = (GATE_LEVEL_V, 0.2)
 """Where a gate counts as off, with a healthy supply and with a nearly flat one."""
 LEAST_CURRENT_A = 0.3
 """The power stage is off below this."""
