@@ -92,7 +92,12 @@ def _missing(fixture: Fixture) -> Iterator[str]:
         **{f"inputs.{name}": INPUTS[name] for name in fixture.inputs},
         # Only this switch puts the power stage under the interlock.
         "sources.current": ("switches.power",),
+        **{f"sources.{pin}": (f"switches.{pin}",) for pin in ("vm", "aux")},
+        **{f"meters.{gate}": (f"inputs.{gate}",) for gate in _GATES},
     }
+    # A part's outputs take the gates in order.
+    for n in range(1, GATES + 1):
+        needs[f"inputs.gate{n}"] = (*INPUTS[f"gate{n}"], f"inputs.gate{n - 1}")
     for n, cell in enumerate(_CELLS):
         # The meter is what finds a live battery before the source is connected.
         needs[f"sources.{cell}"] = (f"meters.{cell}", f"sources.{_CELLS[max(n - 1, 0)]}")

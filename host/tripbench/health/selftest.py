@@ -93,9 +93,10 @@ class _Selftest:
         yield from self._thermistors()
         yield from self._routes()
         for gate in (name for name in self._fixture.inputs if name.startswith("gate")):
-            if gate in self._gates and gate.replace("gate", "pull_up") in self._fixture.switches:
+            pulled = gate.replace("gate", "pull_up") in self._fixture.switches
+            if pulled and gate in self._gates:
                 yield self._pulled_gate(gate)
-            elif self._plug and "vm" in self._fixture.sources:
+            elif self._plug and not pulled and "vm" in self._fixture.sources:
                 yield self._linked_gate(gate)
         if self._plug:
             yield from self._currents()
@@ -192,7 +193,7 @@ class _Selftest:
             self._stack(survey, 0.0)
             yield survey
         for pin in ("vm", "aux"):
-            if f"{pin}_current" in fixture.meters:
+            if f"{pin}_current" in fixture.meters and pin in fixture.sources:
                 survey = Survey(self._rig)
                 survey.script.switch({pin: True})
                 survey.set({pin: 1.5}, _SWITCH_S)

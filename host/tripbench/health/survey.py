@@ -182,7 +182,7 @@ def troubles(findings: Iterable[Finding]) -> list[str]:
     if len(meters) > 2 and len(meters & wrong) >= 0.75 * len(meters):
         lines.insert(
             0,
-            "nearly every meter is wrong: check the fixture's power, the enable wire, and the "
-            "wires of the ADC and DAC buses",
+            "nearly every meter is wrong: check that --fixture names this fixture, then its "
+            "power, the enable wire, and the wires of the ADC and DAC buses",
         )
     return lines

@@ -1,4 +1,6 @@
 import json
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -78,3 +80,29 @@ def test_a_board_that_was_left_on_stays_within_its_ratings():
     result = selftest(Simulation("LPB3106-ADAQ").tester()._rig())
     assert (result.board_found, result.troubles) == (True, ())
     assert "meter cell10" in result.working and "meter cell10_fine" in result.unchecked
+
+
+def test_the_manual_s_fixture_passes(tmp_path):
+    page = (Path(__file__).parents[3] / "docs/fixture-files.md").read_text(encoding="utf-8")
+    (tmp_path / "mine.toml").write_text(page.split("```toml\n")[1].split("```")[0])
+    done, result = command(tmp_path, "--fixture", tmp_path / "mine.toml")
+    assert (done.status, result["unchecked"]) == (0, [])
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "switch", "unchecked"),
+    [("sources", "aux", "aux", "meter aux_current"), ("meters", "gate2", "load2", "input gate2")],
+)
+def test_what_a_missing_channel_would_prove_is_unchecked(kind, name, switch, unchecked):
+    channels = {key: c for key, c in getattr(REFERENCE, kind).items() if key != name}
+    switches = {key: bit for key, bit in REFERENCE.switches.items() if key != switch}
+    fixture = replace(REFERENCE, switches=switches, **{kind: channels})
+    tester = Tester(BareFixture(fixture, plug=True).port(), fixture=fixture)
+    result = selftest(tester._rig(), plug=True)
+    assert result.troubles == () and unchecked in result.unchecked
+
+
+def test_the_wrong_description_is_suspected():
+    simulation = Simulation(Path(__file__).parents[3] / "examples/my-part.toml", fixture="starter")
+    record = Tester(simulation.port()).run(simulation.target)
+    assert record.verdict == "error" and "--fixture" in record.message
