@@ -14,6 +14,7 @@ import pytest
 
 from tripbench_boards.catalogue import ICEBREAKER
 from tripbench_boards.circuit import diagram, erc, parts, passives, products
+from tripbench_boards.circuit.__main__ import main
 from tripbench_boards.circuit.design import GND
 from tripbench_boards.fixture_file import load_fixture
 
@@ -236,3 +237,12 @@ def test_another_program_reads_the_netlist():
     assert {(p.ref, p.num): net.name for net in parsed.nets for p in net.pins} == netlist(
         "starter"
     ).on
+
+
+def test_a_missing_graphviz_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr("sys.argv", ["circuit", "--out", str(tmp_path)])
+    monkeypatch.setattr(products, "BUILDERS", {})
+    with pytest.raises(SystemExit) as ended:
+        main()
+    assert ended.value.code == 2 and "Graphviz" in capsys.readouterr().err

@@ -1,6 +1,7 @@
 """Check the fixtures' circuits and write what follows from them, or simulate them."""
 
 import argparse
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,8 @@ def _generate(folder: Path) -> int:
             print("\n".join(f"{name}: {line}" for line in found), file=sys.stderr)
             return 1
         print(f"{name}: {len(list(products.design(name).packages()))} parts pass the rule check")
+    if not shutil.which("dot"):
+        raise FileNotFoundError("Graphviz is not installed, and its dot draws the diagrams")
     pictures = {path: diagram.render(source) for path, source in products.graphs().items()}
     for path, text in (products.texts() | pictures).items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
