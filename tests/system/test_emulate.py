@@ -55,3 +55,8 @@ def test_on_a_port_it_warns_and_runs_until_it_is_interrupted():
 def test_what_cannot_be_emulated_is_refused():
     assert "corner" in tripbench("emulate", "LPB3044-ADAS", "--sim", "--corner", "hot").error(2)
     assert "no FETs" in tripbench("emulate", "LPB1006", "--sim").error(2)
+
+
+@pytest.mark.parametrize("flag", ["--calibration", "--fixture", "--fixture-id"])
+def test_a_simulation_refuses_the_flags_that_it_would_ignore(flag):
+    assert "need --port" in tripbench("emulate", "LPB3044-ADAS", "--sim", flag, "x").error(2)

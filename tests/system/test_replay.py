@@ -159,3 +159,9 @@ def test_the_record_s_digest_follows_the_limits_that_the_envelope_used(replay):
     rows = [(0, 3.5), (0.1, 3.5)]
     digests = {replay("cell1_V", rows, part=part).limits_digest for part in (PART, "LPB3044-ABAS")}
     assert len(digests) == 2
+
+
+@pytest.mark.parametrize("flag", ["--rounds", "--reproducer"])
+def test_a_profile_refuses_the_flags_that_it_would_ignore(flag):
+    done = tripbench("replay", "LPB3044-ADAS", "profile.csv", "--sim", flag, 2)
+    assert "need --random" in done.error(2)

@@ -63,6 +63,8 @@ def replay(
 
     if (profile is None) == (random is None):
         raise InputError("give either a PROFILE.csv or --random SEED")
+    if profile and (reproducer or rounds != 1):
+        raise InputError("--rounds and --reproducer need --random")
     if random is not None:
         reproducer = reproducer or Path(f"violation-{random}.csv")
     loaded = c.load_target(target, option)
@@ -114,6 +116,8 @@ def emulate(
     flags = c.SimFlags(seed=sim_seed, fpga=sim_fpga)
     c.check_choice(sim, port, flags)
     if sim:
+        if calibration or fixture or fixture_id:
+            raise InputError("--calibration, --fixture and --fixture-id need --port")
         c.check_outputs(json, inputs=(target,))
         raise _measure_emulator(loaded, chosen, flags, only, json)
     if only or json:
