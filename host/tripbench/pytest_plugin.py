@@ -80,4 +80,4 @@ def _tripbench(pytestconfig: pytest.Config) -> Iterator[TripbenchFixture]:
     elif pytestconfig.getoption("--tripbench-sim"):
         yield TripbenchFixture(None, seed)
     else:
-        pytest.fail("choose a tester: --tripbench-sim or --tripbench-port PORT", pytrace=False)
+        pytest.fail("choose a tester: --tripbench-sim or --tripbench-port=PORT", pytrace=False)

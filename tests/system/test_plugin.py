@@ -47,7 +47,7 @@ def test_the_same_tests_run_on_a_port_which_rules_over_the_simulator(run_pytest,
 def test_with_no_tester_chosen_nothing_passes(run_pytest):
     result = run_pytest()
     result.assert_outcomes(errors=2)
-    result.stdout.fnmatch_lines(["*choose a tester: --tripbench-sim or --tripbench-port*"])
+    result.stdout.fnmatch_lines(["*choose a tester: --tripbench-sim or --tripbench-port=PORT*"])
 
 
 def test_a_fault_of_the_tester_cannot_pass_for_a_bad_board(run_pytest):
