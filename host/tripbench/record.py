@@ -115,4 +115,7 @@ class Record(_Stored):
             if (found.symbol, found.cell) == (symbol, cell):
                 return found
         where = "" if cell is None else f" on cell {cell}"
-        raise KeyError(f"this run has no measurement of {symbol}{where}")
+        name = symbol.partition("@")[0]
+        cells = [found.cell for found in self.measurements if found.symbol == name]
+        hint = f": try measurement({name!r}, cell={cells[0]})" if cells else ""
+        raise KeyError(f"this run has no measurement of {symbol}{where}{hint}")

@@ -54,7 +54,7 @@ def open_rig(port: str | serial.SerialBase, fixture: Fixture) -> Iterator[Rig]:
 class Tester:
     """A tester on a port's name or an open pyserial port. Closing it closes the port.
 
-    `fixture` is `reference`, `starter` or the path of a fixture file.
+    `fixture` is `reference`, `starter` or the path of a fixture file. `calibration` may be a path.
     With no `calibration` it takes the one stored for `fixture_id`, which is by default the port's
     USB serial number. It raises TesterError if no tester with matching gateware answers there.
     """
@@ -63,15 +63,17 @@ class Tester:
 
     def __init__(
         self,
-        port: str | serial.SerialBase,
+        port: str | os.PathLike[str] | serial.SerialBase,
         *,
-        calibration: Calibration | None = None,
+        calibration: Calibration | str | os.PathLike[str] | None = None,
         fixture: FixtureChoice = "reference",
         fixture_id: str | None = None,
     ) -> None:
         self._fixture = load_fixture(fixture)
-        self._port = open_port(port) if isinstance(port, str) else port
+        self._port = open_port(os.fspath(port)) if isinstance(port, str | os.PathLike) else port
         try:
+            if isinstance(calibration, str | os.PathLike):
+                calibration = Calibration.load(calibration)
             self._core = CoreDriver(self._port)
             self._fixture_id = store.identify(str(self._port.port), fixture_id)
             if calibration is None and self._fixture_id:
