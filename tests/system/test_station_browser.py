@@ -31,6 +31,8 @@ def test_a_scanner_alone_runs_a_simulated_line_on_two_sites(tmp_path):
 
             scan(page, "#SITE 1", "LOOSE3")
             expect(one).to_have_text("FAIL")
+            expect(page.locator("#site-1 .advice")).to_contain_text("Reseat the board")
+            expect(page.locator("#site-2 .advice")).to_have_text("Put this board with the rejects.")
             scan(page, "#SITE 2", "LOOSE3")
             expect(two).to_have_text("PASS")
             expect(page.locator("#site-2")).to_contain_text("Attempt 2")

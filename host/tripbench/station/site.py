@@ -93,7 +93,8 @@ class _Attempt:
         except Exception as error:
             if not isinstance(error, TripbenchError | OSError):
                 _log.exception("the test crashed")
-            self._record = self._record or self._error(str(error) or type(error).__name__)
+            if self._record is None:
+                self._record = self._error(str(error) or type(error).__name__)
 
     def finish(self, hang_s: float) -> Record:
         thread = threading.Thread(target=self._work, name="test", daemon=True)
@@ -101,7 +102,9 @@ class _Attempt:
         while thread.is_alive() and (left_s := self._heard + hang_s - time.monotonic()) > 0:
             thread.join(left_s)
         self.stopping = True
-        return self._record or self._error(f"the tester has not answered for {hang_s:g} s")
+        if self._record is None:
+            return self._error(f"the tester has not answered for {hang_s:g} s")
+        return self._record
 
     def _error(self, message: str) -> Record:
         job, progress = self._job, self.progress
