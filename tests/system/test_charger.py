@@ -366,3 +366,9 @@ def test_a_procedure_of_ones_own_runs_on_a_charger():
 def test_a_current_beyond_the_boosters_is_refused(tmp_path, shunt, words):
     with pytest.raises(InputError, match=words):
         run(target=board(tmp_path, f'shunt = "{shunt}"'))
+
+
+@pytest.mark.parametrize("symbol", ["t_WALK", "t_BLINK"])
+def test_a_limit_far_under_the_typical_time_fails_that_time_alone(tmp_path, symbol):
+    target = board(tmp_path, f'[limits]\n{symbol} = {{ max = "0.05 s" }}')
+    assert labelled(run([symbol], target=target), "fail") == {symbol}

@@ -10,6 +10,7 @@ from tripbench.bench.rig import Estimate
 from tripbench.bench.script import Mark, Script
 from tripbench.parts.target import Display, Window
 from tripbench.procedures.charger.session import ChargerSession, charger_step, plug_s, walk_s
+from tripbench.procedures.levels import expected
 from tripbench.procedures.session import Item, check
 from tripbench.procedures.step import Step
 from tripbench.record import Evidence
@@ -102,7 +103,7 @@ def spoken(pattern: str) -> str:
 
 
 def watch_s(display: Display) -> float:
-    return _WATCHED_PERIODS * max(display.blink.high, display.error_blink.high)
+    return _WATCHED_PERIODS * max(expected(w)[1] for w in (display.blink, display.error_blink))
 
 
 def _watch(session: ChargerSession, script: Script, span_s: float, power_on: bool) -> Lights:

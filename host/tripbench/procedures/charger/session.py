@@ -10,6 +10,7 @@ from tripbench.bench.rig import Estimate, Rig
 from tripbench.bench.script import Script
 from tripbench.parts.limits import in_amperes
 from tripbench.parts.target import Window
+from tripbench.procedures.levels import expected
 from tripbench.procedures.probe import BoardError, verify_readback
 from tripbench.procedures.session import Item, Session
 from tripbench.procedures.step import Step
@@ -30,7 +31,7 @@ _SUPPLY_CONVERSIONS = 64
 
 def walk_s(hookup: ChargerHookup) -> float:
     """How long a board is given to start."""
-    return _SLOWEST_WALK * len(hookup.leds) * hookup.charging.display.walk.high
+    return _SLOWEST_WALK * len(hookup.leds) * expected(hookup.charging.display.walk)[1]
 
 
 def plug_s(hookup: ChargerHookup) -> float:
