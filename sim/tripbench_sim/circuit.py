@@ -138,7 +138,8 @@ class Circuit:
                 tau_s = _FAST_S
             probe_a += (volts - pull.volts) / pull.ohms + self._real.leakage_a
         else:
-            volts, tau_s = pull.volts, self._real.sources["vm"].tau_s
+            source = self._real.sources.get("vm")
+            volts, tau_s = pull.volts, source.tau_s if source else _FAST_S
             if self.path:
                 volts = self.path.carry(math.copysign(1e-6, volts), abs(volts))[0]
 

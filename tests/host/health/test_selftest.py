@@ -106,3 +106,11 @@ def test_the_wrong_description_is_suspected():
     simulation = Simulation(Path(__file__).parents[3] / "examples/my-part.toml", fixture="starter")
     record = Tester(simulation.port()).run(simulation.target)
     assert record.verdict == "error" and "--fixture" in record.message
+
+
+def test_a_fixture_with_no_vm_source_can_be_simulated(tmp_path):
+    page = (Path(__file__).parents[3] / "docs/fixture-files.md").read_text(encoding="utf-8")
+    lines = page.split("```toml\n")[1].split("```")[0].splitlines()
+    (tmp_path / "mine.toml").write_text("\n".join(n for n in lines if not n.startswith("vm =")))
+    done, result = command(tmp_path, "--fixture", tmp_path / "mine.toml")
+    assert done.status == 0 and "meter cell1" in result["working"]
