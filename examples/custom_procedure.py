@@ -7,9 +7,16 @@ The model wraps the part's own and gives it a defect that only this procedure fi
 from dataclasses import replace
 
 from tripbench import Bench, Procedure, Record, Window
-from tripbench_sim import Simulation
-from tripbench_sim.device import Device, DeviceFactory, Drive, Pins, Response, Specimen
-from tripbench_sim.devices import make_device
+from tripbench_sim import (
+    Device,
+    DeviceFactory,
+    Drive,
+    Pins,
+    Response,
+    Simulation,
+    Specimen,
+    make_device,
+)
 
 PART = "LPB3044-ADAS"
 

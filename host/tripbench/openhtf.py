@@ -7,7 +7,6 @@ from typing import Any
 import openhtf as htf  # type: ignore[import-untyped]
 from openhtf.util import configuration  # type: ignore[import-untyped]
 
-from tripbench.calibration import Calibration
 from tripbench.errors import InputError, TesterError
 from tripbench.parts.loader import load
 from tripbench.parts.symbols import find_symbol
@@ -23,6 +22,7 @@ __all__ = ["TripbenchPlug", "board_phase"]
 _CONF = configuration.CONF
 _CONF.declare("tripbench_port", description="The tester's serial port.")
 _CONF.declare("tripbench_calibration", default_value=None, description="A calibration file.")
+_CONF.declare("tripbench_fixture", default_value="reference", description="A name or a file.")
 _UNITS = {"V": "V", "A": "A", "s": "s", "ohm": "Ω", "degC": "°C"}
 
 
@@ -34,8 +34,11 @@ class TripbenchPlug(htf.plugs.BasePlug):  # type: ignore[misc]
 
     def open_tester(self) -> Tester:
         """From the configuration. Override it to get a tester in another way."""
-        path = _CONF.tripbench_calibration
-        return Tester(_CONF.tripbench_port, calibration=Calibration.load(path) if path else None)
+        return Tester(
+            _CONF.tripbench_port,
+            calibration=_CONF.tripbench_calibration or None,
+            fixture=_CONF.tripbench_fixture,
+        )
 
     def tearDown(self) -> None:
         self.tester.close()

@@ -17,6 +17,12 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group.addoption("--tripbench-sim", action="store_true", help="use a simulated tester")
     group.addoption("--tripbench-port", metavar="PORT", help="use the tester on this serial port")
     group.addoption("--tripbench-calibration", metavar="FILE", help="its calibration file")
+    group.addoption(
+        "--tripbench-fixture",
+        metavar="FILE",
+        default="reference",
+        help="reference, starter, or the description of your own analog fixture",
+    )
     group.addoption("--tripbench-seed", type=int, default=0, help="the simulation's seed")
 
 
@@ -29,8 +35,8 @@ def pytest_report_header(config: pytest.Config) -> str | None:
 class TripbenchFixture:
     """What the `tripbench` fixture gives."""
 
-    def __init__(self, tester: Tester | None, seed: int) -> None:
-        self._tester, self._seed = tester, seed
+    def __init__(self, tester: Tester | None, seed: int, fixture: str) -> None:
+        self._tester, self._seed, self._fixture = tester, seed, fixture
 
     def run(
         self,
@@ -48,11 +54,13 @@ class TripbenchFixture:
         """
         from tripbench.errors import TesterError
 
-        faults = list(sim_faults)
+        faults = [sim_faults] if isinstance(sim_faults, str) else list(sim_faults)
         if self._tester is None:
             from tripbench_sim import Simulation
 
-            simulation = Simulation(target, values=sim_values, faults=faults, seed=self._seed)
+            simulation = Simulation(
+                target, values=sim_values, faults=faults, seed=self._seed, fixture=self._fixture
+            )
             with simulation.tester() as tester:
                 record = tester.run(simulation.target, plan=plan, only=only, procedures=procedures)
         elif sim_values or faults:
@@ -69,15 +77,16 @@ class TripbenchFixture:
 @pytest.fixture(name="tripbench")
 def _tripbench(pytestconfig: pytest.Config) -> Iterator[TripbenchFixture]:
     """A tester, as --tripbench-sim or --tripbench-port chooses."""
-    from tripbench import Calibration, Tester
+    from tripbench import Tester
 
     port = pytestconfig.getoption("--tripbench-port")
     seed = pytestconfig.getoption("--tripbench-seed")
+    fixture = pytestconfig.getoption("--tripbench-fixture")
     if port:  # it rules over a --tripbench-sim in the project's configuration
         path = pytestconfig.getoption("--tripbench-calibration")
-        with Tester(port, calibration=Calibration.load(path) if path else None) as tester:
-            yield TripbenchFixture(tester, seed)
+        with Tester(port, calibration=path or None, fixture=fixture) as tester:
+            yield TripbenchFixture(tester, seed, fixture)
     elif pytestconfig.getoption("--tripbench-sim"):
-        yield TripbenchFixture(None, seed)
+        yield TripbenchFixture(None, seed, fixture)
     else:
         pytest.fail("choose a tester: --tripbench-sim or --tripbench-port=PORT", pytrace=False)

@@ -109,6 +109,10 @@ class Record(_Stored):
         """True for the verdict `pass` alone."""
         return self.verdict == "pass"
 
+    def __bool__(self) -> bool:
+        """Otherwise `assert tester.run(...)` would accept every board."""
+        raise TypeError("a Record is neither true nor false: use record.passed or record.verdict")
+
     def measurement(self, symbol: str, cell: int | None = None) -> Measurement:
         """The measurement of a symbol, on a cell where it is measured per cell."""
         for found in self.measurements:

@@ -2,9 +2,20 @@
 
 import serial
 
-from tripbench_sim.device import Device, Drive, Pins, RatingError, Response, Specimen
+from tripbench_sim.device import Device, DeviceFactory, Drive, Pins, RatingError, Response, Specimen
+from tripbench_sim.devices import make_device
 from tripbench_sim.simulation import Simulation
 
-__all__ = ["Device", "Drive", "Pins", "RatingError", "Response", "Simulation", "Specimen"]
+__all__ = [
+    "Device",
+    "DeviceFactory",
+    "Drive",
+    "Pins",
+    "RatingError",
+    "Response",
+    "Simulation",
+    "Specimen",
+    "make_device",
+]
 
 serial.protocol_handler_packages.append(__name__)

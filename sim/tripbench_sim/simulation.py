@@ -49,6 +49,7 @@ class Simulation:
         config, fixture = core_config(fpga), load_fixture(fixture)
         self.target = target if isinstance(target, Target) else load(target)
         settings = [f"{name}={value}" for name, value in (values or {}).items()]
+        faults = [faults] if isinstance(faults, str) else faults
         specimen = make_specimen(self.target, fixture, settings, faults)
         model = (device or make_device)(specimen)
         if any(fault.name in PIN_FAULTS for fault in specimen.faults):

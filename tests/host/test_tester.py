@@ -28,3 +28,10 @@ def test_a_measurement_that_is_asked_for_in_the_wrong_way_shows_the_right_one():
     for wrong in ("V_OD", "V_OD@2"):
         with pytest.raises(KeyError, match=r"try measurement\('V_OD', cell=2\)"):
             record.measurement(wrong)
+
+
+def test_a_record_cannot_be_mistaken_for_its_verdict():
+    record = Simulation(PART, faults="absent").tester().run(PART, only="t_SHORT")
+    assert record.verdict == "fail"
+    with pytest.raises(TypeError, match=r"use record\.passed"):
+        assert record

@@ -37,7 +37,7 @@ def test_the_tests_run_on_a_simulated_tester(run_pytest):
 
 def test_the_same_tests_run_on_a_port_which_rules_over_the_simulator(run_pytest, tmp_path):
     calibration = tmp_path / "calibration.json"
-    with served_tester("--sim-set", "t_SHORT=400us", "--calibration", calibration) as path:
+    with served_tester("--sim-set", "t_SHORT=400us", "--write-calibration", calibration) as path:
         options = [f"--tripbench-port={path}", f"--tripbench-calibration={calibration}"]
         result = run_pytest("--tripbench-sim", *options)
     result.assert_outcomes(failed=1, skipped=1)
@@ -58,3 +58,9 @@ def test_bad(tripbench):
     result = run_pytest("--tripbench-sim", tests=tests)
     result.assert_outcomes(failed=1)
     result.stdout.fnmatch_lines(["*TesterError*stopped answering*"])
+
+
+def test_the_fixture_can_be_chosen(run_pytest):
+    result = run_pytest("--tripbench-sim", "--tripbench-fixture=starter")
+    result.assert_outcomes(failed=2)  # it has one cell, and the part four
+    result.stdout.fnmatch_lines(["*InputError*cell*"])

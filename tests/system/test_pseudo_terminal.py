@@ -14,7 +14,9 @@ PART = "LPB3044-ADAS"
 def test_plain_pyserial_and_the_port_flag_reach_the_served_core(tmp_path):
     calibration = tmp_path / "calibration.json"
     rough, fine = tmp_path / "rough.json", tmp_path / "fine.json"
-    with served_tester(PART, "--sim-set", "V_SHORT=207mV", "--calibration", calibration) as path:
+    with served_tester(
+        PART, "--sim-set", "V_SHORT=207mV", "--write-calibration", calibration
+    ) as path:
         with serial.Serial(path, 2_000_000, timeout=60) as port:
             port.write(slip(with_crc(bytes(6))))
             assert port.read(1) == b"\xc0"

@@ -13,7 +13,7 @@ from tripbench.cli import common as c
 def sim(
     target: c.TargetName = "LPB3044-ADAS",
     option: c.Options = None,
-    calibration: Annotated[
+    write_calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write this fixture's calibration here.")
     ] = None,
     fixture: c.FixtureFile = None,
@@ -29,9 +29,9 @@ def sim(
     loaded = c.load_target(target, option)
     flags = c.SimFlags(sim_set, sim_fault, sim_seed, sim_no_skip, sim_fpga)
     simulation = flags.simulation(loaded, c.load_fixture(fixture))
-    c.check_outputs(calibration, inputs=(target, fixture))
-    if calibration:
-        simulation.calibration().save(calibration)
+    c.check_outputs(write_calibration, inputs=(target, fixture))
+    if write_calibration:
+        simulation.calibration().save(write_calibration)
 
     def announce(path: str) -> None:
         print(path, flush=True)

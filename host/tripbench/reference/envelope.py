@@ -83,14 +83,9 @@ class _Compiler:
         return least_s * (1 - self._clock) - self._view.pass_s
 
     def _most_s(self, condition: Condition) -> float:
-        delay = condition.delay
-        most_s = (
-            UNSTATED_DELAY_S
-            if delay is None
-            else 3 * delay.nominal
-            if delay.max is None
-            else delay.max
-        )
+        most_s = UNSTATED_DELAY_S
+        if delay := condition.delay:
+            most_s = 3 * delay.nominal if delay.max is None else delay.max
         return most_s * (1 + self._clock) + self._view.lag_s(condition)
 
     def _response_s(self, protection: Protection) -> float:
