@@ -34,6 +34,7 @@ SCAN_PERIOD_S = (2e-3, 5e-3)
 SLOWER_SHARE = (0.02, 0.09)
 _MANNERS: tuple[Manner, ...] = ("ideal", "scanning", "overdrive")
 _WHOLE_PLAN_SHARE = 0.1
+_MOST_DRAWS = 100
 _HARMLESS = {"starts-locked", "ladder"}
 """A board may start locked, and a ladder in place of the cells is the fixture's fault."""
 _LEAST_SHARE = 0.05
@@ -168,6 +169,22 @@ class Population:
         margins += [(high - late - value) / span] * (window.max is not None)
         return value, min(margins)
 
+    def _keep_order(
+        self, rng: random.Random, drawn: dict[Key, tuple[float, float]], least: float
+    ) -> None:
+        """A charger that cuts off under its own constant voltage never ends a charge.
+
+        Its windows may overlap there, but it is not a good device.
+        """
+        if not (part := self.target.charging):
+            return
+        for cell in range(1, self.target.cells + 1):
+            keys = (part.regulate.symbol, cell), (part.overvoltage.symbol, cell)
+            for _ in range(_MOST_DRAWS):
+                if not set(keys) <= drawn.keys() or drawn[keys[0]][0] < drawn[keys[1]][0]:
+                    break
+                drawn |= {key: self._inside(rng, key, least, 0.0) for key in keys}
+
     def _outside(self, key: Key, share: float, period_s: float) -> list[float]:
         window = self.claimed[key]
         (low, high), (early, late) = self._limits(key, window), self._jitter_s(key, period_s)
@@ -202,6 +219,7 @@ class Population:
         # Every other good device stays clear of the limits, which by chance hardly one would.
         least = 0.0 if kind == "good" and number % 2 else 1.001 * CLEAR
         drawn = {key: self._inside(rng, key, least, period_s) for key in self._spread}
+        self._keep_order(rng, drawn, least)
         numbers = {key: value for key, (value, _) in drawn.items()}
         values: dict[str, str] = {}
         for key, value in numbers.items():

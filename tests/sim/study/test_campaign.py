@@ -51,6 +51,15 @@ def test_each_claimed_symbol_is_the_bad_one_in_turn():
     assert {devices.draw(0, "bad", n).culprit[0] for n in range(len(symbols))} == symbols
 
 
+def test_a_good_charger_regulates_under_its_cut_off():
+    """The windows overlap from 4.270 V to 4.285 V, so one cell in 32 would not."""
+    devices = population("LS3960")
+    for values in (devices.draw(0, "good", number).values for number in range(1, 200, 2)):
+        for cell in (1, 2):
+            fast, most = (parse_quantity(values[f"{s}@{cell}"])[0] for s in ("V_FAST", "V_MAX"))
+            assert 4.225 <= fast < most <= 4.33
+
+
 def test_a_device_depends_on_the_seed_and_its_number_alone():
     first, again = (population(IP3103).draw(5, "bad", 7) for _ in range(2))
     assert first == again != population(IP3103).draw(6, "bad", 7)
