@@ -17,15 +17,12 @@ _LONGEST_BUSY_S = 600
 """A plan that takes longer is waiting for a timer, which costs next to nothing."""
 
 
-def _cost(population: Population, kind: Kind) -> float:
-    """It grows with a device's time in the simulator, but slowly, so that no plan is starved.
-
-    A bad device seldom needs the whole plan.
-    """
+def _cost(population: Population) -> float:
+    """It grows with a device's time in the simulator, but slowly, so that no plan is starved."""
     items = _OVERHEAD_ITEMS + sum(len(step.items) for step in population.plan.steps)
     items += round(min(population.plan.estimate_s, _LONGEST_BUSY_S) / _SECONDS_AN_ITEM)
     searched = _FULL_COST if population.plan_name == "full" else 1
-    return math.pow(items * searched, 0.6 if kind == "good" else 0.3)
+    return math.sqrt(items * searched)
 
 
 def _shares(total: int, weights: Sequence[float]) -> Iterator[int]:
@@ -43,7 +40,7 @@ def schedule(populations: Sequence[Population], good: int, bad: int, faults: boo
     totals: dict[Kind, int] = {"good": good, "bad": bad}
     for kind, total in totals.items():
         able = [p for p in populations if kind == "good" or p.claimed]
-        shares = _shares(total, [1 / _cost(population, kind) for population in able])
+        shares = _shares(total, [1 / _cost(population) for population in able])
         counts += [(population, kind, n) for population, n in zip(able, shares, strict=True)]
     counts += [
         (population, "fault", len(population.faults)) for population in populations if faults

@@ -33,7 +33,6 @@ OUTSIDE = (0.02, 0.5)
 SCAN_PERIOD_S = (2e-3, 5e-3)
 SLOWER_SHARE = (0.02, 0.09)
 _MANNERS: tuple[Manner, ...] = ("ideal", "scanning", "overdrive")
-_WHOLE_PLAN_SHARE = 0.1
 _MOST_DRAWS = 100
 _HARMLESS = {"starts-locked", "ladder"}
 """A board may start locked, and a ladder in place of the cells is the fixture's fault."""
@@ -61,8 +60,6 @@ class Case:
     """The measurement that a bad device must not pass."""
     margin: float | None = None
     """The least distance inside a limit, as a share of its window. Outside is negative."""
-    narrowed: bool = False
-    """Only the culprit's step is run."""
 
     def device(self, specimen: Specimen) -> Device:
         model = make_device(specimen)
@@ -247,5 +244,4 @@ class Population:
         symbol = symbols[number % len(symbols)]
         culprit, value = rng.choice([choice for choice in choices if choice[0][0] == symbol])
         values |= self._setting(culprit, self.claimed[culprit], value)
-        narrowed = rng.random() >= _WHOLE_PLAN_SHARE
-        return Case(*common, values, culprit=culprit, margin=-share, narrowed=narrowed)
+        return Case(*common, values, culprit=culprit, margin=-share)

@@ -72,8 +72,7 @@ def _run(
 
 
 def _outcome(population: Population, case: Case) -> tuple[Outcome, str]:
-    only = [label(case.culprit)] if case.culprit and case.narrowed else None
-    verdict, measurements, message = _run(population, case, population.plan_name, only)
+    verdict, measurements, message = _run(population, case, population.plan_name, None)
     if verdict == "error":
         return "error", message
     if case.kind == "good":
