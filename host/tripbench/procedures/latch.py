@@ -12,6 +12,8 @@ from tripbench.procedures.strategy import make_strategy
 
 _PULSE_OVERHEAD_S = 1e-3
 """The current's rise and the readings at its end."""
+_MOST_TRIES = 3
+"""A board that never stays tripped is unsure after every try."""
 
 
 def pulse_rest_s(pulse_s: float) -> float:
@@ -135,13 +137,13 @@ class Latch:
         if trips and not self._missed and probe.transition.key != "current":
             # The rest lets the timer of a missed probe lapse, so only a miss calls for it.
             probe = replace(probe, transition=replace(probe.transition, rest_s=0.0))
-        while True:
+        for tries_left in reversed(range(_MOST_TRIES)):
             self.release() if trips else self.trip()
             unsure, self._unsure = self._unsure, False
             outcome = self._session.probe(probe)
             if outcome.ready:
                 break
-            if not unsure:
+            if not (unsure and tries_left):
                 subject, state = action(probe.transition)
                 raise BoardError(f"{subject} turned {state} by itself: {self._session.describe()}")
             self._start_over()

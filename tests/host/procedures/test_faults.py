@@ -131,3 +131,10 @@ def test_a_missing_part_with_an_active_high_output_fails():
 def test_a_fault_that_could_change_nothing_is_refused(fault):
     with pytest.raises(InputError, match=fault):
         run(load(USER_PARTS / "secondary.toml"), faults=[fault])
+
+
+def test_a_protection_that_never_stays_tripped_fails_and_does_not_hang():
+    """The release has no delay, and behind this filter VM says that the load has gone."""
+    record = run(IP3103, "V_DOCR", vm_filter="1 ms")
+    assert record.verdict == "fail"
+    assert "DO turned on by itself" in record.message
