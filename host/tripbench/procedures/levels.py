@@ -245,4 +245,16 @@ class LevelChooser:
             turns_on=not protection.turns_on,
             rest_s=1.1 * max(waits_s, default=0.0),
             parked=held,
+            last=self._moved_last(protection, cell, held, before),
         )
+
+    def _moved_last(
+        self, protection: Protection, cell: int | None, held: Levels, before: Levels
+    ) -> dict[str, float]:
+        """Of the held levels, those whose change alone would open a way out."""
+        return {
+            key: self._hookup.value(held, key)
+            for key, level in before.items()
+            if level != self._hookup.value(held, key)
+            and any(self._releases(way, {**held, key: level}, cell) for way in protection.releases)
+        }

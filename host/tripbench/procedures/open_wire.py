@@ -24,6 +24,7 @@ def open_wire_steps(hookup: Hookup, rule: OpenWire) -> Iterator[Step]:
 def set_tap(session: Session, tap: int, levels: Levels, is_open: bool) -> None:
     script = session.rig.script()
     session.hookup.apply(script, levels)
+    script.sleep(session.hookup.settling_s(levels))  # a load must be there before the tap is back
     script.switch({f"open{tap}": is_open})
     session.rig.run(script)
     session.levels = levels

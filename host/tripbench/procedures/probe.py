@@ -37,6 +37,8 @@ class Transition:
     """Once the outputs have moved, the quantity stays at the probe's level if `after` is nearer."""
     parked: Levels | None = None
     """Where the outputs can be seen, for a hook-up that cannot see them at every level."""
+    last: Levels = field(default_factory=dict)
+    """Levels to keep until the rest of `before` has settled: moved first, they would release."""
     bleed_a: float | None = None
     """Watch the cell's current pass this, and not the outputs."""
 

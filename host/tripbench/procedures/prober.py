@@ -64,10 +64,20 @@ class _Prober:
         on_vm = same_source and self._move.key == "vm"
         self._hookup.apply(script, levels, vm_source=self._source if on_vm else None)
 
+    def _pass_between(self, script: Script) -> None:
+        """Stop between the tripped levels and `before`, since pins do not settle at one speed."""
+        move, hookup = self._move, self._hookup
+        if move.last:
+            levels = {**move.before, **move.last}
+            self._apply(script, hookup.within_ratings(levels, hookup.pack_v(levels)))
+            script.sleep(hookup.settling_s(levels))
+
     def run(self) -> Outcome:
         move, hookup = self._move, self._hookup
         hookup.check({**move.before, move.key: self._probe.level})
         script = self._rig.script()
+        if not self._blind:
+            self._pass_between(script)
         self._apply(script, self._home)
         moved = self._watch(script)
         unmoved = {bit: not high for bit, high in moved.items()}
@@ -120,11 +130,13 @@ class _Prober:
         """End on a wait that is met if the outputs moved. The result is what was timed."""
         probe, inputs = self._probe, self._rig.fixture.inputs
         if self._blind:
+            self._pass_between(script)
             self._apply(script, self._move.before)
             script.sleep(self._move.rest_s)
             script.mark(Mark.STIMULUS)
             script.set(self._source, self._scale.value(self._code))
             script.sleep(probe.hold_s)
+            self._pass_between(script)
             self._apply(script, self._home)
             script.sleep(self._hookup.settling_s(["vm"]))
             script.wait(moved, 0)

@@ -146,3 +146,9 @@ def test_the_slower_of_two_outputs_decides_a_delay_with_no_minimum(tmp_path):
     found = Simulation(part, device=TwoSpeeds).tester().run(part, only=["t_CU"])
     assert found.measurement("t_CU", 1).value == pytest.approx(1.25, rel=1e-3)
     assert found.verdict == "fail"
+
+
+@pytest.mark.parametrize("only", ["V_CHRG", "V_LD_DEC", "open_wire@2"])
+def test_a_good_part_passes_when_vm_settles_after_the_cells(only):
+    """Until VM has risen it says that a charger is there, or that the load has gone."""
+    assert_passes(run(ADAS, only, vm_filter="100 us"))
