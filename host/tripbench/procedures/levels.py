@@ -16,6 +16,8 @@ from tripbench.procedures.probe import Transition
 
 Span = tuple[float, float]
 
+SCAN_S = 0.01
+"""A part that scans its cells may notice one this much later."""
 _BEYOND_V = 0.3
 _REACH_WIDTHS = 10
 _CELL_REACH_V = 0.5
@@ -233,7 +235,12 @@ class LevelChooser:
                 if sign * theirs <= sign * own:
                     own, theirs = just_met, self._known.centre(rival.level, cell)
                 reach = own + (0.9 if condition.level.limited else 0.5) * (theirs - own)
-        waits_s = [self._known.longest_s(c.delay) for c in path if c is not condition and c.delay]
+        # Another condition that the part has yet to notice would add to this one's delay.
+        waits_s = [
+            (self._known.longest_s(c.delay) if c.delay else 0.0) + SCAN_S * (c.quantity == "cell")
+            for c in path
+            if c is not condition
+        ]
         return Transition(
             condition,
             cell,

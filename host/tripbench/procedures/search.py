@@ -9,6 +9,7 @@ import math
 from collections.abc import Generator
 from dataclasses import dataclass, field
 
+from tripbench.procedures.levels import SCAN_S
 from tripbench.procedures.probe import Outcome, Probe, Ramp, Transition
 
 Search = Generator[Probe, Outcome, None]
@@ -17,8 +18,6 @@ _MOST_STAIRS = 700
 _MOST_RAMPS = 4
 _MOST_STEPS = 60
 _GALLOP = 4
-_SCAN_S = 0.01
-"""A part that scans its cells may answer this much later another time."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +105,7 @@ class ThresholdSearch:
             if outcome.moved:
                 self.finding.timed = outcome
                 taken_s = max(outcome.delays_s, default=0.0)
-                taken_s += _SCAN_S if self._move.condition.quantity == "cell" else 0.0
+                taken_s += SCAN_S if self._move.condition.quantity == "cell" else 0.0
                 self._hold_s = min(max(1.05 * plan.longest_s, 1.1 * taken_s), plan.ceiling_s)
                 return
 

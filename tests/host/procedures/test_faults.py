@@ -15,6 +15,8 @@ from procedure_runs import (
     run,
 )
 from tripbench import InputError, load
+from tripbench_sim import Simulation, make_device
+from tripbench_sim.devices.lagging import Scanning
 
 CASES = [
     (ADAS, "stuck-high@CO", "V_OC@1", "CO did not turn off in"),
@@ -36,7 +38,7 @@ CASES = [
     (IP3103, "no-release", "V_CTLL", "CO and DO did not turn on"),
     (IP3103, "ignores-charger", "overdischarge.release2", "DO did not turn on"),
     ("LPB1006", "dead-cell@1", "V_OCP@1", "CO did not turn off"),
-    ("LPB1006", "no-sleep", "overdischarge.release1", "DO turned on already"),
+    ("LPB1006", "no-sleep", "overdischarge.release1", "DO turned on by itself"),
     (BOARD_1S, "absent", "startup", "is a board connected?"),
     (BOARD_1S, "stuck-high@CO", "V_OCP@1", "charge current flows"),
     (BOARD_1S, "stuck-low@DO", "startup", "discharge current is blocked"),
@@ -138,3 +140,18 @@ def test_a_protection_that_never_stays_tripped_fails_and_does_not_hang():
     record = run(IP3103, "V_DOCR", vm_filter="1 ms")
     assert record.verdict == "fail"
     assert "DO turned on by itself" in record.message
+
+
+@pytest.mark.parametrize("plan", ["screen", "full"])
+@pytest.mark.parametrize(("true_ms", "verdict"), [(2.9, "fail"), (3.1, "pass")])
+def test_a_cell_scan_does_not_lengthen_a_delay_on_another_pin(plan, true_ms, verdict):
+    """t_CHRG is at least 3 ms, and releases only once the part has seen its cell above V_OD."""
+    target = load("LPB3106-ADAQ")
+    simulation = Simulation(
+        target,
+        values={"t_CHRG": f"{true_ms} ms"},
+        device=lambda specimen: Scanning(make_device(specimen), specimen, 9e-3),
+    )
+    found = simulation.tester().run(target, plan=plan, only=["t_CHRG"]).measurement("t_CHRG")
+    assert found.verdict == verdict
+    assert found.value == pytest.approx(true_ms * 1e-3, abs=100e-6)

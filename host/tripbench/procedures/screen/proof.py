@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tripbench.bench.rig import Estimate
 from tripbench.parts.target import Window
 from tripbench.procedures.findings import worst_delay
-from tripbench.procedures.levels import width
+from tripbench.procedures.levels import SCAN_S, width
 from tripbench.procedures.probe import Outcome, Probe, Transition
 from tripbench.procedures.screen.goals import Goal
 from tripbench.procedures.search import Strategy
@@ -16,8 +16,6 @@ from tripbench.verdicts import judge_interval
 
 SLOWER = 1.1
 """A delay may be this much longer at the threshold than with plenty of overdrive."""
-SCAN_S = 0.01
-"""A part that scans its cells may notice one this much later."""
 PAST_LONGEST = 1.05
 """As in the full plan, a hold also outlasts the longest delay that the window allows."""
 _PATIENCE = 1.2
