@@ -35,7 +35,7 @@ def sense(d: Design) -> None:
     d.r(zero, GND, 10e3)
     buffered = follow(d, "DAC_sense", d.net(), amp)
     d.add(parts.SPDT, D=chosen, HIGH=buffered, LOW=zero, IN=RUN, VP=P3V3)
-    d.add(amp, P=smooth(d, chosen, d.net(), 1e3, 220e-12), N=shifting, OUT=shifted)
+    d.add(amp, P=smooth(d, chosen, d.net(), 1e3, 330e-12), N=shifting, OUT=shifted)
     d.r(VREF, shifting, 10e3, Grade.STABLE)
     d.r(shifted, shifting, 2.1e3, Grade.STABLE)
     d.r(shifted, wanted, 2.15e3, Grade.STABLE)
@@ -76,7 +76,8 @@ def bridge_bias(d: Design) -> None:
 def _limited_source(d: Design, name: str, shunt_ohms: float, *, shunt_in_loop: bool) -> str:
     """-5 to 12 V through a diode bridge, which limits the current to 1 mA and cannot wind up.
 
-    A shunt inside the loop adds no resistance, but the source then overshoots into a capacitor.
+    A shunt inside the loop adds no resistance, but the source then rings into a capacitor. Its
+    level moves so slowly that 100 nF sees no overshoot.
     """
     d.sheet = name
     wanted, drive, summing, top, bottom, upper, lower, bridged, rg1, rg2 = (
@@ -86,7 +87,7 @@ def _limited_source(d: Design, name: str, shunt_ohms: float, *, shunt_in_loop: b
     d.add(parts.OPA4197, P=GND, N=level, OUT=wanted)
     d.precise(wanted, level, 34e3)
     d.precise(VREF, level, 16.9e3)
-    d.c(wanted, level, 270e-12)
+    d.c(wanted, level, 4.7e-9 if shunt_in_loop else 270e-12)
     d.add(parts.OPA4197, P=wanted, N=summing, OUT=drive)
     d.r(follow(d, out if shunt_in_loop else bridged, d.net()), summing, 10e3)
     d.c(drive, summing, 470e-12)

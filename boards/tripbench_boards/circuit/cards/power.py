@@ -112,7 +112,8 @@ def _sink(d: Design) -> None:
     d.add(parts.SPDT, D=chosen, HIGH="SIZE", LOW=idle, IN="PULSING", VP=_LOGIC, GND=_COMMON)
     d.precise(chosen, wanted, 15.4e3)
     d.precise(wanted, _COMMON, 1.65e3)
-    d.c(wanted, _COMMON, 10e-9)
+    # A quicker order outruns 70 A in 1 uH of leads, and the loop winds up and overshoots.
+    d.c(wanted, _COMMON, 22e-9)
     d.add(parts.OPA4192, P=wanted, N=summing, OUT=drive)
     d.r("SINK_SENSE", summing, 1e3)
     d.c(drive, summing, 220e-12)
