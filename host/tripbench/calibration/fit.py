@@ -64,6 +64,8 @@ def fit(
     rounding = max(one.reference.resolution for one in seen) / 2
     accuracy = accuracy._replace(floor=accuracy.floor + rounding)
     method = _offset if setup.offset_only else _line
+    if setup.drift:
+        method, accuracy = _slope, accuracy._replace(gain=accuracy.gain + setup.drift)
 
     def correct(name: str, channel: Channel, nominal: list[float], conversions: int) -> Correction:
         for said, truth in zip(nominal, true, strict=True):
@@ -114,6 +116,25 @@ def _line(
         offset=offset,
         gain_uncertainty=accuracy.gain,
         offset_uncertainty=_LEVERAGE * (accuracy.floor + noise) + max(0.0, left - explained),
+    )
+
+
+def _slope(
+    name: str,
+    channel: Channel,
+    nominal: list[float],
+    true: list[float],
+    accuracy: Accuracy,
+    noise: float,
+) -> Correction:
+    """From two small levels about zero. Whatever bends either passes for gain, far beyond them."""
+    slope, offset = linear_regression(nominal, true)
+    unexplained = channel.inl_codes * channel.lsb + noise + accuracy.floor
+    return Correction(
+        gain=slope - 1,
+        offset=offset,
+        gain_uncertainty=accuracy.gain + 2 * unexplained / (max(true) - min(true)),
+        offset_uncertainty=unexplained + max(map(abs, true)) * accuracy.gain,
     )
 
 

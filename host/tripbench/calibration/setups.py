@@ -12,6 +12,8 @@ _SHARES = (0.02, 0.26, 0.5, 0.74, 0.98)
 _ZERO_CELL_V = 3.0
 """Leakage is taken at a working level."""
 _STAGE_A, _STAGE_V = 0.5, 2.0
+_GAIN_A, _GAIN_V = 2.5, 3.2
+"""Within a bench meter's 3 A range and its burden, and what the power card gives for ever."""
 _FINE_SHARE = 0.92
 
 
@@ -29,6 +31,8 @@ class Setup:
     """Other sources' levels meanwhile."""
     corrects_driver: bool = True
     offset_only: bool = False
+    drift: float = 0.0
+    """If not 0, two levels about zero give a gain for the whole span, which may move this far."""
     accessory: bool = False
     """It needs equipment that not every fixture has."""
 
@@ -85,7 +89,7 @@ def _all(fixture: Fixture) -> Iterator[Setup]:
     on_booster = "Connect the booster, and leave every terminal open."
     yield replace(zero("booster", on_booster, boosted, "boost"), accessory=True)
     if "current" in fixture.sources:
-        yield Setup(
+        stage = Setup(
             "current",
             "Ammeter as the power stage's only load: its current input on VM, LO on GND. "
             "Give each reading within 30 s.",
@@ -97,3 +101,15 @@ def _all(fixture: Fixture) -> Iterator[Setup]:
             offset_only=True,
             accessory=True,
         )
+        yield stage
+        if fixture.stage_drift:
+            yield replace(
+                stage,
+                name="current_gain",
+                wiring=f"{stage.wiring} It must take {_GAIN_A} A.",
+                levels=(-_GAIN_A, _GAIN_A),
+                steady={"compliance": _GAIN_V},
+                corrects_driver=False,
+                offset_only=False,
+                drift=fixture.stage_drift,
+            )

@@ -1,5 +1,6 @@
 """One script of stimuli and readbacks, and the findings that follow from it."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
@@ -18,6 +19,8 @@ _DIVIDER_TOLERANCE = 0.2
 _CONVERSIONS = 8
 _SETTLING_TAUS = 15
 _LEAST_SETTLING_S = 200e-6
+_STIFF_OHMS = 5.0
+"""Up to this, the drop across the VM source is lost in its uncertainty."""
 
 
 class Finding(NamedTuple):
@@ -25,6 +28,10 @@ class Finding(NamedTuple):
     """What it speaks for, such as `source cell1`, `meter cell1` and `input gate0`."""
     trouble: str = ""
     """Empty if they work."""
+
+
+def _no_drop() -> float:
+    return 0.0
 
 
 @contextmanager
@@ -99,15 +106,18 @@ class Survey:
         doubt: float,
         sources: Iterable[str] = (),
         unless: Callable[[], bool] | None = None,
+        drop: Callable[[], float] = _no_drop,
     ) -> None:
-        """The meter must read what these sources should bring about."""
+        """The meter must read what these sources should bring about, less up to `drop`."""
         if meter not in self.fixture.meters:
             return
         reading, scale, sources = self.read(meter), self.rig.scales.meters[meter], tuple(sources)
         channels = (f"meter {meter}", *(f"source {name}" for name in sources))
 
         def judge() -> Finding | None:
-            if abs(reading() - wanted) <= SLACK * (doubt + scale.uncertainty(wanted)):
+            low, high = sorted((wanted, wanted - drop()))
+            slack = SLACK * (doubt + scale.uncertainty(wanted))
+            if low - slack <= reading() <= high + slack:
                 return Finding(channels)
             if unless and unless():
                 return None
@@ -129,10 +139,27 @@ class Survey:
         unless: Callable[[], bool] | None = None,
         share: float = 1.0,
     ) -> None:
-        """`share` is how much of the source's level a known load leaves."""
+        """`share` is how much of the source's level a known load leaves.
+
+        Whatever else hangs on VM shows in its current, which gives the drop across the source.
+        """
         level = self.script.level(source)
         doubt = self.doubt(source) + abs(level) * (1 - share) * _DIVIDER_TOLERANCE
-        self.expect(meter or source, level * share, doubt, [source], unless)
+        drop = self._vm_drop() if source == "vm" and share == 1 else _no_drop
+        self.expect(meter or source, level * share, doubt, [source], unless, drop)
+
+    def _vm_drop(self) -> Callable[[], float]:
+        fixture = self.fixture
+        if fixture.probe_ohms <= _STIFF_OHMS or "vm_current" not in fixture.meters:
+            return _no_drop
+        amps, end_a = self.read("vm_current"), self.rig.scales.meters["vm_current"].span[1]
+
+        def drop_v() -> float:
+            railed = abs(amps()) > 0.99 * end_a
+            flowing_a = math.copysign(fixture.probe_limit_a, amps()) if railed else amps()
+            return flowing_a * fixture.probe_ohms
+
+        return drop_v
 
     def compare(self, name: str, threshold: str, meter: str, levels: Iterable[float]) -> None:
         """Whatever drives the node, its comparator must agree with its meter at each threshold."""

@@ -84,6 +84,11 @@ class TerminalsHookup(Hookup):
         self.farads = _UNSTATED_FARADS
         if stated is not None:
             self.farads = stated * (1 + _FARADS_TOLERANCE) + _CABLE_FARADS
+        # The source's own resistance takes most of a small level, and may leave no flow to see.
+        flowing_v = fixture.flowing_v
+        doubt_v = scales.sources["vm"].uncertainty(flowing_v) if "vm" in scales.sources else 0.0
+        self._least_seen_v = max(_LEAST_PUSH_V, flowing_v + doubt_v)
+        self.gentle_v = max(self.gentle_v, 1.05 * self._least_seen_v)
         self.pulse_is_cut = board.fet_side == "low"
         self._two_ports = board.port == "separate"
         if self._two_ports and PORT_SWITCH not in fixture.switches:
@@ -125,13 +130,18 @@ class TerminalsHookup(Hookup):
     def bounds(self, key: str, pack_v: float) -> tuple[float, float]:
         if key == "current":
             most = self.target.board.max_current_a or math.inf
-            low, high = self.scales.sources[key].span
-            return max(low, -most), min(high, most)
+            return -min(self._stage_a(-1), most), min(self._stage_a(1), most)
         low, high = super().bounds(key, pack_v)
         if key.startswith("cell") and self.farads > _RINGING_FARADS:
             # The top cell's source rings into the capacitor.
             high = min(high, self.rated(key, pack_v)[1] - _RINGING_V)
         return low, high
+
+    def _stage_a(self, sign: int) -> float:
+        """The most that the power stage gives in this direction, and with no overshoot."""
+        span_a = abs(self.scales.sources["current"].span[sign > 0])
+        compliance_v = self.compliance_v(sign, self.pack_v(self.rest))
+        return min(span_a, stage.clean_a(self.fixture, compliance_v))
 
     def compliance_v(self, sign: int, pack_v: float) -> float:
         return abs(self.clip("vm", sign * _COMPLIANCE_V[sign], pack_v))
@@ -261,14 +271,17 @@ class TerminalsHookup(Hookup):
 
     def sees(self, outputs: Iterable[str], vm_v: float) -> bool:
         blocked = (1 if vm_v > 0 else -1) in self._directions(outputs)
-        return abs(vm_v) >= _LEAST_PUSH_V and (blocked or abs(vm_v) <= _UNDER_DIODE_V)
+        return abs(vm_v) >= self._least_seen_v and (blocked or abs(vm_v) <= _UNDER_DIODE_V)
 
     def response_lag_s(
         self, protection_floats: bool, outputs: Iterable[str]
     ) -> tuple[float, float]:
         fall_s = self.target.board.gate_fall_s
         most_s = fall_s * (1 + _GATE_FALL_TOLERANCE) + _SWITCHING_S
-        return fall_s * (1 - _GATE_FALL_TOLERANCE), most_s + protection_floats * 0.1
+        least_s = fall_s * (1 - _GATE_FALL_TOLERANCE)
+        # A pulse's start, from which its delay is counted, may be seen as late as its end.
+        input_s = self.fixture.current_input_s
+        return least_s - input_s, most_s + input_s + protection_floats * 0.1
 
     def look(self, rig: Rig, levels: Levels) -> dict[str, bool]:
         seen = self._look_at(rig, levels, self.switch_names)
@@ -360,7 +373,13 @@ class TerminalsHookup(Hookup):
             return "The power stage cannot push current through high-side FETs."
         needed_a = abs(_outer(protection.trip)) * _CURRENT_HEADROOM
         stated_a = self.target.board.max_current_a or math.inf
-        stage_a = min(map(abs, self.scales.sources["current"].span))
+        stage_a = self._stage_a(protection.trip.sign)
+        level, least_a = protection.trip.level, self.fixture.stage_least_a
+        if (lowest_a := min(abs(level.low), abs(level.high))) < least_a:
+            return (
+                f"The {protection.name} test takes as little as {show(lowest_a, 'A', 3)}, "
+                f"and the power stage's pulses are clean from {show(least_a, 'A', 3)}."
+            )
         if needed_a <= min(stated_a, stage_a):
             delay = protection.trip.delay
             needed_s = _PULSE_HEADROOM * (delay.high if delay else UNSTATED_DELAY_S)

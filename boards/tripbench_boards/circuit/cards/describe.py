@@ -37,12 +37,28 @@ stage_steady_a = 2.8
 stage_steady_s = 40
 stage_burst_a = 28
 stage_burst_s = 0.13
+stage_henries = 1e-6
+stage_least_a = 0.8
+stage_start_s = 45e-6
+stage_stop_s = 30e-6
+# The meter's resistors and ADC over 3 K, and its shunt 13 K warmer from earlier pulses.
+stage_drift = 0.002
+# An estimate: 3 milliohm and 110 ppm/K, in an element of 0.04 J/K.
+stage_heating = 8e-6
+current_input_s = 2e-6
+sense_to_vm_ohms = 22
+cell_recovery_v = 0.25
+cell_crosstalk = 0.004
+fine_tau_s = 0.55e-3
+fine_ohms = 5e3
+booster_overshoot_v = 0.42
+booster_dip_v = 0.17
 """
 
 _Row = tuple[str, int, str]
 """A channel's name, its index and its budget's name."""
-_TAU_S = {"cell": 24e-6, "ntc": 100e-6, "current": 15e-6, "sense": 0.4e-6, "gate_level": 8e-6}
-_TAU_S |= {"step_level": 8e-6}
+_TAU_S = {"cell": 24e-6, "ntc": 100e-6, "current": 33e-6, "sense": 0.45e-6, "gate_level": 8e-6}
+_TAU_S |= {"step_level": 8e-6, "aux": 160e-6}
 _USUAL_TAU_S = 10e-6
 
 
@@ -109,7 +125,7 @@ def description(cells: int = CELLS) -> str:
             keys = f'channel = {index}, grade = "{kind}_{section}"'
             keys += f", low = {budgets[kind].low:.6g}, high = {budgets[kind].high:.6g}"
             if section == "source":
-                keys += f", tau_s = {_TAU_S.get(kind, _USUAL_TAU_S):g}"
+                keys += f", tau_s = {_TAU_S.get(channel, _TAU_S.get(kind, _USUAL_TAU_S)):g}"
             tables.append(f"{channel} = {{ {keys} }}")
     tables += ["\n[switches]", *(f"{switch} = {bit}" for switch, bit in _switches(cells))]
     inputs = (*(f"gate{n}" for n in range(GATES + 1)), "step", "flow", "power")

@@ -34,7 +34,8 @@ INA149, INA149_COMMON_MODE = Offset(1.1e-3, 15e-6), 32e-6
 _COMPARATOR_V = 3e-3
 _DAC_GAIN, _DAC_OFFSET_V, _DAC_DRIFT = 1e-3, 1.5e-3, KELVIN * 6e-6
 _ADC_GAIN, _ADC_OFFSET_V, _ADC_DRIFT = 7.5e-4, 2e-3, KELVIN * 14e-6
-_ADC_OFFSET_DRIFT = KELVIN * 3e-6
+_ADC_OFFSET_DRIFT = {2.56: KELVIN * 6e-6, 10.24: KELVIN * 3e-6}
+"""As a share of the range, by its span in volts."""
 _ADC_OHMS, _ADC_OHMS_TOLERANCE = 1e6, 0.15
 _VREF_ERROR, _VREF_DRIFT = 2e-4, KELVIN * 2e-6
 _PLAIN, _PRECISE, _STABLE = (
@@ -86,7 +87,8 @@ def _meter(
     share, pulled_v = behind[0] / _ADC_OHMS, behind[1]
     low, high = ((volts + (volts - pulled_v) * share) / volts_per_unit for volts in range_v)
     pulled = _ADC_OHMS_TOLERANCE * share
-    drift = (0 if zeroed else _ADC_DRIFT * high) + _ADC_OFFSET_DRIFT * (high - low)
+    offset_drift = _ADC_OFFSET_DRIFT[range_v[1] - range_v[0]] * (high - low)
+    drift = (0 if zeroed else _ADC_DRIFT * high) + offset_drift
     return Budget(
         low,
         high,
