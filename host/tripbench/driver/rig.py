@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from tripbench.driver import fixture_check
 from tripbench.driver.core import CoreDriver, Event
 from tripbench.driver.corrections import Calibration
 from tripbench.driver.instruments.core import InstrumentedCore
 from tripbench.driver.packing import unpack
 from tripbench.driver.scales import Scales
 from tripbench.driver.script import Mark, Script, Watch
+from tripbench.errors import TesterError
 from tripbench.trace import Point, Signal, Trace
 from tripbench_boards.fixture.description import Fixture
 from tripbench_gateware.instructions import ENDLESS_PULSE, PULSE_SHIFT, Op
@@ -96,7 +98,7 @@ class Rig:
     ) -> None:
         """From the safe state: load the clamps, set every source, and connect the outputs.
 
-        A source with no clamp is held at zero.
+        A source with no clamp is held at zero. Another fixture than described is a TesterError.
         """
         self.core.stop()
         if self._instrumented:
@@ -119,9 +121,20 @@ class Rig:
                 script.asm.set(meter.index, 0, log=False)
             script.sample(f"cell{n}", 1)
         script.asm.emit(Op.ENABLE, value=1)
+        highest_v = clamps.get("cell1", (0, 0))[1]
+        tells = fixture_check.can_tell(self.fixture) and highest_v >= fixture_check.PROBE_V
+        if tells:
+            script.asm.set(0, self.scales.sources["cell1"].code(fixture_check.PROBE_V), log=False)
         script.sleep(_RELAYS_S)
+        if tells:
+            script.sample("cell1", 1)
+            script.asm.set(0, script.codes["cell1"], log=False)
         script.mark(Mark.READY)
-        inputs = self.run(script, configure=True).marks[Mark.READY].inputs
+        log = self.run(script, configure=True)
+        if tells and (wrong := fixture_check.mistaken_for(self.fixture, log.sample("cell1").value)):
+            self.core.stop()
+            raise TesterError(wrong)
+        inputs = log.marks[Mark.READY].inputs
         for bit, name in self.traced_inputs.items():
             self.trace[name] = Signal("", [Point(0.0, inputs >> bit & 1)])
         if self._instrumented:

@@ -268,18 +268,27 @@ class Hookup(ABC):
             bleeds = value > self._bleeds_from_v - _BLEED_MARGIN_V
             bleed_a = value / self.target.board.balance_ohms if bleeds else 0.0
             doubt += self.fixture.cell_source_ohms * max(bleed_a, _MOST_SUPPLY_A)
-        if source == "vm":
-            doubt += self.vm_droop_v(value)
+        if key == "vm":
+            doubt += self.vm_droop_v(value, source)
         return abs(self.from_source(key, at_source - doubt) - value)
 
-    def vm_droop_v(self, level: float) -> float:
+    def vm_droop_v(self, level: float, source: str = "vm") -> float:
         """The most that the part's own pull on VM can drop across the source's resistance."""
         pulls = [r for r in self.target.readings if (r.measure, r.pin) == ("pin_resistance", "vm")]
         ohms = min((0.7 * pull.window.low for pull in pulls), default=_LEAST_PULL_DOWN_OHMS)
         up_a = self.pack_v(self.rest) / max(ohms, _LEAST_PULL_UP_OHMS)
+        if source == "sense":
+            up_a *= self._releases_cell_near(level)
+            return self.fixture.sense_to_vm_ohms * max(abs(level) / ohms, up_a)
         return self.fixture.probe_ohms * min(
             max(abs(level) / ohms, up_a), self.fixture.probe_limit_a
         )
+
+    def _releases_cell_near(self, vm_v: float) -> bool:
+        """Whether a level near this is measured with a cell tripped, when VM may be pulled up."""
+        paths = (path for p in self.protections if p.trip.quantity == "cell" for path in p.releases)
+        levels = (c.level for path in paths for c in path if c.quantity == "vm" and c.level.limited)
+        return any(abs(vm_v - level.nominal) <= 2 * (level.high - level.low) for level in levels)
 
     def rated(self, key: str, pack_v: float) -> tuple[float, float]:
         """The part's absolute maximum ratings."""

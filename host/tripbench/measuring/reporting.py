@@ -11,6 +11,7 @@ from tripbench.measuring.transition import Outcome, Transition
 from tripbench.parts.target import Window
 from tripbench.units import show
 from tripbench.verdicts import judge
+from tripbench_boards.fixture.stage import heating
 
 
 def action(move: Transition) -> tuple[str, str]:
@@ -47,6 +48,14 @@ def bracket(session: Session, move: Transition, finding: Finding) -> Estimate | 
     if miss.source == "vm" and (read := miss.readings.get("vm")) and read.uncertainty < doubt / 2:
         # Behind a soft source, the meter knows the level at the pin better.
         middle, doubt = middle + read.value - miss.level, 2 * read.uncertainty
+    fixture = session.rig.fixture
+    if miss.source == "current" and fixture.stage_drift and (read := miss.readings.get("current")):
+        # A calibration may know the pulse's meter better than its source. Each has a warming shunt.
+        held_s = next((s for each, s in finding.misses if each is miss), math.inf)
+        own = read.uncertainty + 2 * abs(read.value) * heating(fixture, read.value, held_s)
+        own += session.rig.scales.sources["current"].difference_uncertainty(hit.level - miss.level)
+        if own < doubt:
+            middle, doubt = middle + read.value - miss.level, own
     return Estimate(middle, abs(hit.level - miss.level) / 2 + doubt)
 
 

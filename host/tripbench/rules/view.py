@@ -19,6 +19,7 @@ from tripbench.rules.logic import (
     stretch,
 )
 from tripbench.rules.table import Table
+from tripbench_boards.fixture import stage
 from tripbench_gateware.reference.rows import DAC_LEVELS
 
 GATE_LEVELS_V = (GATE_LEVEL_V, 0.2)
@@ -270,7 +271,8 @@ class View:
         if output.role == "signal":
             return Seen(FALSE, FALSE)
         sign = 1 if output.role == "discharge" else -1
-        powered = table.let(after(self.loading(sign), _CURRENT_BEGINS_S + self.pass_s))
+        begun_s = _CURRENT_BEGINS_S + stage.begun_s(hookup.fixture, LEAST_CURRENT_A)
+        powered = table.let(after(self.loading(sign), begun_s + self.pass_s))
         powered &= self._settled(~self.loading(-sign), "current")
         probed = self.loading(0) & self.commanded("vm", sign * _PAST_DIODE_V, sign > 0)
         probed = self._settled(probed, "vm")
@@ -287,11 +289,14 @@ class View:
         """VM pushes too weakly for a body diode, so current flows only with every switch on."""
         if not self.hookup.carries_current:
             return FALSE
+        flowing_v = self.hookup.fixture.flowing_v
+        # Conducting FETs short the part's own pull, for which `commanded` leaves room.
+        least_v = max(_LEAST_PUSH_V, flowing_v - self.hookup.vm_droop_v(flowing_v))
         return self.table.let(
             any_of(
                 self._settled(
                     self.loading(0)
-                    & self.commanded("vm", sign * _LEAST_PUSH_V, sign > 0)
+                    & self.commanded("vm", sign * least_v, sign > 0)
                     & self.commanded("vm", sign * _UNDER_DIODE_V, sign < 0),
                     "vm",
                 )

@@ -18,6 +18,7 @@ SURVIVES = check("switch_survives", "the discharge switch still opens after the 
 _USUAL_A, _MOST_A = 1.0, 10.0
 _PULSE_S = 2e-3
 _COMPLIANCE_V = 1.2
+_COARSE_SHARE = 0.1
 
 
 def resistance_step(window: Window) -> Step:
@@ -38,6 +39,7 @@ def _test_resistance(item: Item, session: Session) -> None:
     hookup.prepare_pulse(script, amps, hookup.pack_v(session.levels))
     script.set("compliance", _COMPLIANCE_V)
     script.sleep(pulse_rest_s(_PULSE_S))
+    script.sample("vm_fine", 32)
     script.switch({"power": True})
     script.sleep(_PULSE_S / 8)
     for meter in ("vm_fine", "current"):
@@ -55,7 +57,12 @@ def _test_resistance(item: Item, session: Session) -> None:
         note = f"no voltage shows across the board at {show(amps, 'A', 3)}: check its sense wires"
         session.report(item, "inconclusive", note)
         return
+    # A fraction of a millivolt is known better as a rise, in which the meter's offset cancels.
+    rise_v = volts.value - log.samples["vm_fine"][0].value
+    rise = Estimate(rise_v, rig.scales.meters["vm_fine"].difference_uncertainty(rise_v, 32))
     pushed = Estimate(given, rig.scales.sources["current"].uncertainty(given))
+    if volts.uncertainty > _COARSE_SHARE * volts.value:
+        volts = min(volts, rise, key=lambda found: found.uncertainty)
     session.report(item, quotient(volts, pushed))
 
 
