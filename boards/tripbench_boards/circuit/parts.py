@@ -28,7 +28,7 @@ _ADI, _TI, _XP = "Analog Devices", "Texas Instruments", "XP Power"
 _SO8, _SO14 = "Package_SO:SOIC-8_3.9x4.9mm_P1.27mm", "Package_SO:SOIC-14_3.9x8.7mm_P1.27mm"
 _TSSOP16, _DIP8 = "Package_SO:TSSOP-16_4.4x5mm_P0.65mm", "Package_DIP:DIP-8_W7.62mm"
 _SOT23, _SOT223 = "Package_TO_SOT_SMD:SOT-23", "Package_TO_SOT_SMD:SOT-223-3_TabPin2"
-_TO220 = "Package_TO_SOT_THT:TO-220-3_Vertical"
+_TO220 = "tripbench:TO-220_Upright"
 _DCDC = "Converter_DCDC:Converter_DCDC_XP_POWER"
 _QUAD = "P:i:3,5,10,12 N:i:2,6,9,13 OUT:o:1,7,8,14 VP:v:4,4,4,4 VN:v:11,11,11,11"
 _COMPARATOR = "P:i:2 N:i:3 OUT:c:7 GND:v:1 VP:v:8 VN:v:4"
@@ -163,11 +163,11 @@ METER_FET = _part(
     "Diodes", "ZVP3310FTA", "100 V P-channel MOSFET", _SOT23, _SMALL_FET, "small_pmos", prefix="Q",
     usd=0.5, rated="S:D:-1.3:100 G:S:-20:20")
 SWITCH_FET = _part(
-    _TI, "CSD18540Q5B", "60 V, 1.8 milliohm MOSFET", "Package_TO_SOT_SMD:TDSON-8-1",
+    _TI, "CSD18540Q5B", "60 V, 1.8 milliohm MOSFET", "tripbench:TI_SON_5x6_Q5B",
     "G:i:4 D:p:5 S:p:1,2,3", "switch_nmos", prefix="Q", usd=2, rated="D:S:-1.5:60 G:S:-20:20")
 PASS_FET = _part(
     "Infineon", "IRFP4368PBF", "75 V, 520 W MOSFET, on the heat sink",
-    "Package_TO_SOT_THT:TO-247-3_Vertical", "G:i:1 D:p:2 S:p:3", "pass_nmos", prefix="Q", usd=6,
+    "tripbench:TO-247_Upright", "G:i:1 D:p:2 S:p:3", "pass_nmos", prefix="Q", usd=6,
     rated="D:S:-2:75 G:S:-20:20")
 CHARGING_FET = _part(
     "Infineon", "IRF3205PBF", "55 V MOSFET, on the heat sink", _TO220, "G:i:1 D:p:2 S:p:3",
@@ -210,9 +210,8 @@ SUPERCAPACITOR = _part(
     "Capacitor_THT:CP_Radial_D35.0mm_P10.00mm_SnapIn", "POS:p:1 NEG:p:2", "supercapacitor",
     prefix="C", usd=14, rated="POS:NEG:-0.1:2.7")
 BLADE_FUSE = _part(
-    "Littelfuse", "0287030.PXCN", "30 A blade fuse, and a holder for it with two pins",
-    "Fuse:Fuseholder_Blade_ATO_Littelfuse_Pudenz_2_Pin", "A:p:1 B:p:2", "blade_fuse", prefix="F",
-    usd=3)
+    "Littelfuse", "178.6165.0002", "fuse holder; also order its 30 A blade fuse, 0287030.PXCN",
+    "tripbench:Fuseholder_ATO_Littelfuse_178.6165", "A:p:1 B:p:2", "blade_fuse", prefix="F", usd=5)
 RESETTABLE_FUSE = _part(
     "Littelfuse", "2920L330/24MR", "3.3 A resettable fuse", "Fuse:Fuse_2920_7451Metric",
     "A:p:1 B:p:2", "resistor r=50m", prefix="F", usd=0.8)
