@@ -1,4 +1,4 @@
-"""The cards' pinouts against the symbols of KiCad's library, which others drew from datasheets."""
+"""The pinouts against KiCad's symbols, and against other sources where KiCad has only a sister."""
 
 import os
 import re
@@ -13,11 +13,12 @@ from tripbench_boards.circuit import parts, products
 from tripbench_boards.circuit.part_type import pinout
 
 LIBRARY = Path("/usr/share/kicad/symbols")
-pytestmark = pytest.mark.skipif(
+needs_symbols = pytest.mark.skipif(
     not LIBRARY.exists() and os.environ.get("CI") != "true", reason="needs KiCad's symbols"
 )
 
 OP_AMP = "P=+ N=- OUT=:output VP=V+ VN=V-"
+COMPARATOR = "P=+ N=- OUT=:open_collector GND=GND VP=V+ VN=V-"
 TRANSISTOR, FET = "B=B C=C E=E", "G=G D=D S=S"
 # A relay's symbol has no pin names. At rest, each blade leans to the pin on its left.
 RELAY = "COM1=@0,-7.62 NC1=@-2.54,7.62 NO1=@2.54,7.62 COM2=@10.16,-7.62 NC2=@7.62,7.62 "
@@ -36,7 +37,7 @@ SYMBOLS = {
     "OPA2197": ("Amplifier_Operational:OPA2197xD", OP_AMP),
     "OPA828": ("Amplifier_Operational:OPA197xD", OP_AMP),
     "INA128": ("Amplifier_Instrumentation:INA128", f"{OP_AMP} RG1=Rg RG2=Rg REF=Ref"),
-    "LM211": ("Comparator:LM311", "P=+ N=- OUT=:open_collector GND=GND VP=V+ VN=V-"),
+    "LM211": ("Comparator:LM311", COMPARATOR),
     "LM339B": ("Comparator:LM339", "P=+ N=- OUT=:open_collector GND=V- VP=V+"),
     "AD5686R": (
         "Analog_DAC:AD5689RxRUZ",
@@ -103,9 +104,27 @@ SYMBOLS = {
         "Relay_SolidState:CPC1017N",
         "ANODE=@-7.62,2.54 CATHODE=@-7.62,-2.54 S1=@7.62,-2.54 S2=@7.62,2.54",
     ),
+    "OPA4277": ("Amplifier_Operational:OPA4197xD", OP_AMP),
+    "LT1011": ("Comparator:LT1011", COMPARATOR),
+    "DG419": (
+        "Analog_Switch:DG419xJ",
+        "D=@-7.62,-2.54 HIGH=@7.62,-5.08 LOW=@7.62,0 IN=:input GND=GND VP=V+ VN=V- VL=VL",
+    ),
+    "NPN": ("Transistor_BJT:2N3904", TRANSISTOR),
+    "ZENER": ("Diode:1N47xxA", "A=A K=K"),
+    "CLAMP_DIODE": ("Device:D", "A=A K=K"),
 }
-# KiCad has no symbol for these. docs/cards.md says where their pinouts were read.
-UNKNOWN_TO_KICAD = {"DAC8830", "DAC8812", "INA149", "SUPERCAPACITOR"}
+SYMBOLS["HC595_DIP"] = SYMBOLS["HC595"]
+# From pin 1, by our names; a unit's number follows a dot. docs/cards.md names the sources.
+IN_ORDER = {
+    "AD5686R": "VREF OUT1 OUT0 GND VP OUT2 OUT3 SDO LDAC GAIN VLOGIC SCLK SYNC SDIN RESET RSTSEL",
+    "DAC8812": "RFB.1 VREF.1 IOUT.1 AGND.1 AGND.2 IOUT.2 VREF.2 RFB.2 "
+    "SDI RS CS GND VP MSB LDAC CLK",
+    "INA149": "REF N P VN REF OUT VP -",
+    "ADG5412F": "IN.1 D.1 S.1 VN GND S.4 D.4 IN.4 IN.3 D.3 S.3 - VP S.2 D.2 IN.2",
+    "SENSE_MODULE": "CS DIN LDAC SCLK GND VP",
+}
+UNCHECKED = {"DAC8830", "SUPERCAPACITOR", "DAC_MODULE", "ADC_MODULE"}
 EITHER_WAY_ROUND = {"VM_TVS", "STAGE_TVS", "BLADE_FUSE", "RESETTABLE_FUSE"}
 
 
@@ -144,18 +163,31 @@ def slips(kind, path, names):
     return found
 
 
+@needs_symbols
 @pytest.mark.parametrize("name", SYMBOLS)
 def test_the_pinout_is_the_symbol_s(name):
     assert slips(getattr(parts, name), *SYMBOLS[name]) == []
 
 
+@pytest.mark.parametrize("name", IN_ORDER)
+def test_the_pinout_is_the_other_source_s(name):
+    kind, theirs = getattr(parts, name), IN_ORDER[name].split()
+    ours = {
+        number: f"{pin}.{unit}" if kind.units > 1 and len(set(spec.numbers)) > 1 else pin
+        for pin, spec in kind.pins.items()
+        for unit, number in enumerate(spec.numbers, 1)
+    }
+    assert [ours.get(str(n + 1), "-") for n in range(len(theirs))] == theirs
+
+
+@needs_symbols
 def test_swapped_pins_and_mixed_units_are_found():
     swapped = pinout("P:i:2,5 N:i:3,6 OUT:o:7,1 VP:v:8,8 VN:v:4,4")
     found = slips(replace(parts.OPA2197, pins=swapped), *SYMBOLS["OPA2197"])
     assert found[:3] == ["P on 2", "N on 3", "unit 0 is spread over several"]
 
 
-def test_no_part_of_the_cards_is_left_out():
-    used = [part.type for card in products.CARDS for part in products.design(card).parts]
+def test_no_part_is_left_out():
+    used = [part.type for board in products.BOARDS for part in products.design(board).parts]
     names = {name for name, kind in vars(parts).items() if any(kind is other for other in used)}
-    assert names == SYMBOLS.keys() | UNKNOWN_TO_KICAD | EITHER_WAY_ROUND
+    assert names == SYMBOLS.keys() | IN_ORDER.keys() | UNCHECKED | EITHER_WAY_ROUND
