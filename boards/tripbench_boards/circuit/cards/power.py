@@ -267,7 +267,8 @@ def _booster(d: Design, n: int) -> None:
     # For the milliamperes that the charger itself draws from its battery.
     d.add(parts.DIODE, A=drive, K=emitter)
     d.r(drive, emitter, 1e3)
-    _damp(d, drive, emitter, 22.1, 22e-6)
+    # The card must charge this capacitor before the transistor takes over from it.
+    _damp(d, drive, emitter, 47.5, 10e-6)
     poles = {"COM1": inner, "NO1": emitter, "NC1": None}
     poles |= {"COM2": f"KELVIN{n}", "NO2": injected, "NC2": None}
     d.add(parts.POWER_RELAY, f"cell {n}", COIL=P12, RETURN=f"PLUG{n}_COIL", **poles)
