@@ -187,6 +187,40 @@ def test_thin_leads_never_pass_for_an_overcurrent_protection(edited):
     assert int(said[1]) == pytest.approx(400, rel=0.2)  # the load gives 100 mA to within 20 mA
 
 
+@pytest.mark.parametrize(("trip_v", "verdict"), [("250 mV", "error"), ("130 mV", "pass")])
+def test_a_supply_that_folds_back_never_passes_for_an_overcurrent_protection(trip_v, verdict):
+    """It gives way at 3 A, inside the window. Across 50 mohm the boards trip at 5 A and 2.6 A."""
+    faults = ["instrument-foldback@supply"] * (verdict == "error")
+    record, _ = run(DW01, ONE_CELL, ["I_OIP"], values={"V_OIP": trip_v}, faults=faults)
+    assert record.verdict == verdict
+    named = re.match(r"the instrument 'supply' .* at its limit on cell1: it fell", record.message)
+    assert bool(named) == (verdict == "error")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("faults", [[], ["instrument-foldback@smu"]])
+def test_a_cell_that_stops_sinking_never_passes_for_a_charge_overcurrent(edited, faults):
+    """The source meter sinks 1 A, or 0.6 A with the fault. 100 mV across 150 mohm is 0.67 A."""
+    smu = PACK.read_text(encoding="utf-8").partition("[instruments.smu]")[2].partition("[sou")[0]
+    fixture = edited(
+        ("[sources]", f"[instruments.smu]{smu}[sources]"),
+        ('"supply", output = 1, limit_a = 5, bleed_ohms = 100', '"smu", limit_a = 1'),
+        (LOAD, LOAD + CHARGER),
+    )
+    board = load("BQ29700", {"hookup": "terminals", "fets": "150mohm 10%"})
+    record, _ = run(board, fixture, ["V_OCC"], faults=faults)
+    assert record.verdict == ("error" if faults else "pass")
+    assert ("'smu' (2400) is at its limit on cell1: it rose" in record.message) == bool(faults)
+
+
+def test_a_current_through_cells_that_the_adc_does_not_see_is_not_tested(edited):
+    second = 'cell2 = { instrument = "supply", output = 2, limit_a = 1, bleed_ohms = 100 }\n'
+    board = load("HY2120-AB", {"hookup": "terminals", "fets": "300mohm 10%"})
+    simulation = Simulation(board, fixture=edited((LOAD, second + LOAD)))
+    with pytest.raises(InputError, match="would look like a trip: give the load a feed_v"):
+        simulation.tester().run(board, only=["V_DIP"])
+
+
 def test_a_procedure_of_one_s_own_steps_an_instrument():
     def timed(bench):
         bench.report("t_MINE", *bench.step("cell1", 4.5, output="OC", on=False, timeout_s=1))

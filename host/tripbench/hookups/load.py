@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
-from tripbench.driver.instruments.core import moving_s
+from tripbench.driver.instruments.cell_guard import Comparator, Loan
+from tripbench.driver.instruments.core import InstrumentedCore, moving_s
 from tripbench.driver.rig import Rig, Traced
 from tripbench.driver.scales import Scales
 from tripbench.driver.script import Script, Watch
@@ -30,6 +31,9 @@ _LEAST_WATCHING_V = 1.5
 _SCAN_S = 200e-6
 """Two of the ADC's scans, on the slowest core."""
 _LOOK_S = 2e-3
+_UNUSED_LEVELS_V = {"load": _CHARGE_OFF_V, "charger": _DISCHARGE_OFF_V}
+_GUARDED_ROOM = 1.5
+"""Past what its leads may drop, and short of any trip on its voltage, a cell has not held."""
 
 
 class LoadHookup(TerminalsHookup):
@@ -164,6 +168,12 @@ class LoadHookup(TerminalsHookup):
         source, name = self.source("current", trip.sign), protection.name
         if source not in self.fixture.leads:
             return "The fixture has no charger."
+        if self._pack.through_cells(source) and len(self.cells) > 1:
+            cure = "give the load a feed_v" if trip.above else 'put it across = "switches"'
+            return (
+                f"The {source}'s current would pass through cells that the ADC does not see, and "
+                f"a supply at its limit would look like a trip: {cure}."
+            )
         needed_a = 1.01 * max(abs(trip.level.low), abs(trip.level.high))
         takes = f"The {name} test takes {show(needed_a, 'A', 3)}"
         if needed_a > self._pack.most_a(source):
@@ -210,13 +220,23 @@ class LoadHookup(TerminalsHookup):
             clamps["charger_v"] = 0.0, self._pack.charger_v
         rig.connect(clamps, {})
         script, scale = rig.script(), self.scales.meters["vm"]
+        comparators = {}
         for level, bit in self._inputs.items():
             low, high = scale.code(level - _HYSTERESIS_V), scale.code(level + _HYSTERESIS_V)
-            script.asm.compare(bit - PIN_INPUTS, scale.channel.index, low, high)
+            comparators[level] = Comparator(bit - PIN_INPUTS, scale.channel.index, low, high)
+            script.asm.compare(*comparators[level])
             rig.traced_inputs[bit] = f"vm over {level:g} V"
         if self._charger:
             script.set("charger_v", self._pack.charger_v)
         rig.run(script)
+        assert isinstance(rig.core, InstrumentedCore)
+        rig.core.guard.lend(
+            {
+                source: Loan(comparators[level], _GUARDED_ROOM * self._pack.cell_room_v(source))
+                for source, level in _UNUSED_LEVELS_V.items()
+                if self._pack.through_cells(source)
+            }
+        )
 
     def traced_name(self, key: str) -> str:
         return "load" if key == "current" else key

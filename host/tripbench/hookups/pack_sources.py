@@ -79,15 +79,20 @@ class PackSources:
         if source == "load":
             watts = fixture.instruments[lead.instrument].model.outputs[lead.output - 1].watts
             most_a.append(watts / self.load_v[1])
-        if not (lead.feed_v or lead.across_switches):
+        if self.through_cells(source):
             through = (
                 fixture.cell_limit_a if source == "load" else min(map(self._sink_a, self._cells))
             )
             most_a.append(_SHARE_OF_LIMIT * through)
-            most_a.append(self._cell_room_v(source) / max(fixture.cell_source_ohms, 1e-9))
+            most_a.append(self.cell_room_v(source) / max(fixture.cell_source_ohms, 1e-9))
         return min(most_a)
 
-    def _cell_room_v(self, source: str) -> float:
+    def through_cells(self, source: str) -> bool:
+        """Whether the cells carry this one's current."""
+        lead = self._fixture.leads.get(source)
+        return lead is not None and not (lead.feed_v or lead.across_switches)
+
+    def cell_room_v(self, source: str) -> float:
         """How far the drop in its leads may move a cell, well short of any trip of its own."""
         rest_v, rising = self._target.rest_cell_v, source == "charger"
         trips = (p.trip for p in self._target.protections if p.trip.quantity == "cell")

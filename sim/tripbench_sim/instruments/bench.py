@@ -27,7 +27,8 @@ class LoadBench(Bench):
         """
         circuit, now_s = self.circuit, self._now_s
         top_v = max(circuit.supply.at(now_s), circuit.supply.target)
-        if not circuit.outside_load and circuit.pins["vm"].at(now_s) > top_v + _BAND_V:
+        held_up = circuit.outside_load and circuit.pins["vm"].target > top_v
+        if not held_up and circuit.pins["vm"].at(now_s) > top_v + _BAND_V:
             for node in (circuit.terminals["vm"], circuit.pins["vm"]):
                 node.jump(now_s, top_v)
             circuit.solve_vm(now_s)

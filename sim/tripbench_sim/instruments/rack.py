@@ -30,6 +30,9 @@ _UNDER_WAY_S = 1.0
 """From when the first output is on until a fault of an instrument strikes."""
 _WEAK_SHARE = 0.25
 """With `instrument-limit`: the share of its setting that an output can give."""
+_FOLDBACK_SHARE = 0.6
+"""With `instrument-foldback`: a cell's supply confirms its limit, and holds only this share of it.
+Beyond that it gives this share of its voltage."""
 _DRIFT = 0.01
 _BATTERY_V = 3.7
 _ROOM_C = 25.0
@@ -185,9 +188,11 @@ class Rack:
             lead, settings = self._leads[cell], self._settings(cell)
             rated = self.units[lead.instrument].instrument.model.outputs[lead.output - 1]
             amps = self._given_a(cell, volts)
-            if amps > settings.amps and settings.on:
-                volts *= _WEAK_SHARE * settings.amps / amps
-            elif amps < -rated.sink_a - 1e-6 and self._pack[0] < 0:
+            folds = self._specimen.has("instrument-foldback", lead.instrument)
+            share = _FOLDBACK_SHARE if folds else 1.0
+            if amps > share * settings.amps and settings.on:
+                volts *= share if folds else _WEAK_SHARE * settings.amps / amps
+            elif amps < -share * rated.sink_a - 1e-6 and self._pack[0] < 0:
                 volts += self._pack[1] / len(wanted_v)  # up to the charger's own voltage
             before_v = self._cell_v[cell]
             if volts - drop_v != before_v:

@@ -16,6 +16,7 @@ INSTRUMENT_FAULTS = dict.fromkeys(
         "instrument-unplugged",
         "instrument-error",
         "instrument-limit",
+        "instrument-foldback",
         "wrong-instrument",
     ),
     "instrument",

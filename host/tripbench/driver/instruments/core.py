@@ -16,6 +16,7 @@ import serial
 
 from tripbench.driver.assembler import ERRAND_MARK, Assembler, Errand
 from tripbench.driver.core import CoreDriver, Event
+from tripbench.driver.instruments.cell_guard import CellGuard
 from tripbench.driver.instruments.rack import Rack
 from tripbench.driver.packing import unpack
 from tripbench.errors import InputError
@@ -29,6 +30,7 @@ TURN_AROUND_S = 0.02
 
 _ARRIVED_MARK = ERRAND_MARK - 1
 _MOVES = ("set", "step")
+_GUARD_SETTLES_S = 300e-6
 _MOST_READINGS = 8
 """In a row. Then the core gets a piece to run, however empty, so that its watchdog is fed."""
 
@@ -48,7 +50,7 @@ class InstrumentedCore(CoreDriver):
                     f"a simulated tester never drives {instrument.label}: "
                     "use --sim, or Simulation(...).tester(), which simulate it too"
                 )
-        self.rack = Rack(fixture)
+        self.rack, self.guard = Rack(fixture), CellGuard(fixture)
         self.start_doubt_s = 0.0
         """For the delays of the last program."""
         self._fixture = fixture
@@ -61,6 +63,7 @@ class InstrumentedCore(CoreDriver):
 
         Otherwise the core does, because its pins must not outlast the cells.
         """
+        self.guard.lend({})
         stops = [super().stop, self.rack.turn_off]
         first, second = stops[::-1] if "load" in self._fixture.sources else stops
         try:
@@ -80,7 +83,7 @@ class InstrumentedCore(CoreDriver):
     def follow(self, program: Assembler, *, configure: bool = False) -> Iterator[list[Event]]:
         self.start_doubt_s = 0.0
         if not program.errands:
-            yield from super().follow(program, configure=configure)
+            yield from map(self.guard.check, super().follow(program, configure=configure))
             return
         if len(program) >= ERRAND_MARK:
             raise ValueError(f"a program of {len(program)} words is too long to run in pieces")
@@ -102,12 +105,14 @@ class InstrumentedCore(CoreDriver):
                 while address in errands and errands[address].job in _MOVES:
                     moves.append(errands[address])
                     address += 1
+                levels, events = self._levels(moves)
+                yield stopwatch.note(self._arm_guard(levels))
                 timed = [move for move in moves if move.stops is not None]
                 unread = [name for m in timed if "cell" in (name := self._sources[m.channel])]
                 if timed:
                     stopwatch.start(self.latest_ticks, timed[-1].stops or 0)
-                events, settling_s = self._move(moves)
-                yield events
+                settling_s = self.rack.move(levels)
+                yield [event._replace(ticks=self.latest_ticks) for event in events]
             else:
                 yield self._read(errand)
                 unread, address, readings = [], address + 1, readings + 1
@@ -119,26 +124,39 @@ class InstrumentedCore(CoreDriver):
     ) -> tuple[list[Event], int | None, bool]:
         """Its events, the errand at which it stopped if any, and its last wait's outcome."""
         piece = Assembler()
+        self.guard.give_back(piece)
         piece.timer(math.ceil(settling_s * self.clock_hz))
         piece.wait()
         piece.mark(_ARRIVED_MARK)
         if met:  # the wait above has just overwritten it, and a match of no inputs is always met
             piece.emit(Op.WAIT, isa.Match)
         piece.extend_with_piece(program, start)
-        events = [e for some in super().follow(piece, configure=configure) for e in some]
+        polls = super().follow(piece, configure=configure)
+        events = [event for some in polls for event in self.guard.check(some)]
         for event in events:
             if _label(event) >= ERRAND_MARK:
                 return events, _label(event) - ERRAND_MARK, bool(unpack(Marked, event.data)["met"])
         return events, None, False
 
-    def _move(self, moves: list[Errand]) -> tuple[list[Event], float]:
+    def _arm_guard(self, levels: list[tuple[str, float]]) -> list[Event]:
+        """The result is what else the core saw meanwhile."""
+        program = self.guard.before_move(self.rack.levels, {**self.rack.levels, **dict(levels)})
+        if program is None:
+            return []
+        program.timer(round(_GUARD_SETTLES_S * self.clock_hz))
+        program.wait()
+        events = [event for some in super().follow(program) for event in some]
+        return self.guard.check_start([event for event in events if event.kind != Kind.END])
+
+    def _levels(self, moves: list[Errand]) -> tuple[list[tuple[str, float]], list[Event]]:
+        """Each source's new level, and the event that a DAC would have logged for it."""
         levels, events = [], []
         for job, index, value, _ in moves:
             self._codes[index] = code = value + (self._codes[index] if job == "step" else 0)
             channel = self._fixture.sources[self._sources[index]]
             levels.append((self._sources[index], round(channel.low + code * channel.lsb, 9) + 0.0))
             events.append(Event(Kind.DAC, index, code, self.latest_ticks))
-        return events, self.rack.move(levels)
+        return levels, events
 
     def _read(self, errand: Errand) -> list[Event]:
         if errand.job == "verify":

@@ -29,7 +29,8 @@ class Rack:
             self._leads["charger_v"] = self._leads["charger"]
         self._units: dict[str, Unit] = {}
         self._clamps: Mapping[str, tuple[float, float]] = {}
-        self._levels: dict[str, float] = {}
+        self.levels: dict[str, float] = {}
+        """Where each source was last set."""
         self._on: set[str] = set()
         self.identities: dict[str, str] = {}
         """What each instrument that was opened said that it is."""
@@ -51,7 +52,7 @@ class Rack:
     def open(self, clamps: Mapping[str, tuple[float, float]]) -> None:
         """Connect, with every output off and limited. A source with no clamp is not used."""
         self._clamps = {name: span for name, span in clamps.items() if name in self._leads}
-        self._levels, self._on = dict.fromkeys(self._leads, 0.0), set()
+        self.levels, self._on = dict.fromkeys(self._leads, 0.0), set()
         self.identities, self.maybe_on = {}, []
         errors: list[Exception] = []
         # One that fails must not keep the others from being turned off.
@@ -108,7 +109,7 @@ class Rack:
         settling_s = 0.0
         for _, same_unit in groupby(levels, lambda level: self._leads[level[0]].instrument):
             for name, value in same_unit:
-                unit, step = self._unit(name)[0], value - self._levels[name]
+                unit, step = self._unit(name)[0], value - self.levels[name]
                 if step:
                     self._set(name, value)
                     settling_s = max(settling_s, unit.instrument.settling_s(step))
@@ -124,7 +125,7 @@ class Rack:
                 f"refusing to set {name} on {unit.label} to {show(value, channel.unit)}: "
                 "it is beyond the output clamps"
             )
-        self._levels[name] = value
+        self.levels[name] = value
         if name not in _PACK:
             unit.send("set_volts", lead.output, value)
         elif value:
@@ -143,15 +144,15 @@ class Rack:
         if name not in self._on:
             return 0.0
         if quantity == "current":
-            return unit.read("read_amps", lead.output) - self._levels[name] / lead.bleed_ohms
+            return unit.read("read_amps", lead.output) - self.levels[name] / lead.bleed_ohms
         if name in _PACK:
             amps = unit.read("read_amps", lead.output)
             if not lead.across_switches and lead.feed_v is None and "cell1" in self._leads:
                 self.read("cell1")  # the current passes through it
-            if abs(amps) < abs(self._levels[name]) / 2:
+            if abs(amps) < abs(self.levels[name]) / 2:
                 self._check_still_on(name)
             return amps if name == "load" else -amps
-        wanted, volts = self._levels[name], unit.read("read_volts", lead.output)
+        wanted, volts = self.levels[name], unit.read("read_volts", lead.output)
         # The error of the setting, and that of the reading.
         allowed = 2 * unit.instrument.volts.at(wanted) + unit.instrument.model.volts_step
         if abs(volts - wanted) <= allowed:
