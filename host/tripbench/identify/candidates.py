@@ -1,7 +1,8 @@
 """Which of the library's parts could have given these measurements."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 from tripbench.driver.rig import Estimate
@@ -112,7 +113,9 @@ def _settings(part: PartFile) -> Iterator[dict[str, str]]:
             yield from (base | {name: value} for value in ends if value != base.get(name))
 
 
-def _load(number: str, part: PartFile, cells: int, settings: Mapping[str, str]) -> list[Target]:
+@cache
+def _load(number: str, cells: int, /, **settings: str) -> list[Target]:
+    """Loading the library takes most of an identification's computing, so it is done once."""
     with suppress(InputError):  # the settings break one of the part's rules, or leave one open
         return [load(number, {"cells": str(cells), **settings})]
     return []
@@ -135,12 +138,12 @@ def candidates(found: Found) -> list[Candidate]:
         if cells not in part.cells or found.hookup not in part.hookups:
             continue
         for number in part.variants or [part.name]:
-            usual = _load(number, part, cells, {})
+            usual = _load(number, cells)
             if usual and _fits(usual, found):
                 fitting.append(Candidate(number, False))
             elif part.options and (not usual or not part.variants or _cells_fit(usual, found)):
                 every = [
-                    t for settings in _settings(part) for t in _load(number, part, cells, settings)
+                    t for settings in _settings(part) for t in _load(number, cells, **settings)
                 ]
                 fitting += [Candidate(number, True)] * bool(every and _fits(every, found))
     return sorted(fitting, key=lambda candidate: candidate.needs_options)

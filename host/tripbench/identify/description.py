@@ -15,6 +15,8 @@ _CURRENT_SHARE, _LEAST_SENSE_V = 0.2, 2e-3
 _VM_SHARE, _LEAST_VM_V = 0.3, 0.02
 _DELAY_SHARE, _LEAST_DELAY_S = 0.35, 100e-6
 _SAME_SHARE = 0.15
+_UNLESS_CHARGING = ["cell < V_OCR and vm > -30 mV", "cell < V_OC and vm > 130 mV"]
+"""How parts that watch VM end an overcharge. Midway between the two is the search's light load."""
 _INSIDE_RATING_V = 0.06
 """A run must be able to go past both ends of a window."""
 
@@ -32,7 +34,7 @@ class Described(NamedTuple):
     name: str
     trip: Trip
     rows: list[Row]
-    release: str | None
+    releases: list[str]
 
 
 def _describe(found: Found, trip: Trip) -> Described:
@@ -59,7 +61,7 @@ def _describe(found: Found, trip: Trip) -> Described:
     way, back = trip.way_out, "<" if trip.above else ">"
     lowest = f"{letter}_{stem}{'1' * bool(number)}"
     if way is None:
-        return Described(title, trip, rows, None)
+        return Described(title, trip, rows, [])
     if way.level is None:
         through_vm = f"vm {'>' if way.vm_v > 0 else '<'} {show(0.6 * way.vm_v, 'V', 3)}"
         near_rest_v = REST_V + (0.05 if trip.above else -0.05)
@@ -67,19 +69,21 @@ def _describe(found: Found, trip: Trip) -> Described:
             "cell": f"cell {back} {near_rest_v:.2f} V and {through_vm}",
             "vm": through_vm,
         }.get(way.quantity, f"{way.quantity} {back} {lowest}")
-        return Described(title, trip, rows, release)
+        return Described(title, trip, rows, [release])
     level, first_v = way.level, tiers[0].level.value
     if way.quantity == "cell":
         # A release at the trip level is measured a hair to either side of it.
         value = (min if trip.above else max)(level.value, trip.level.value)
         level = Estimate(value, level.uncertainty + abs(value - level.value))
         rows.append(Row(f"V_{stem}R", f"{name} release", level, "V", _RELEASE_V, cell))
+        if way.held_by_charger:
+            return Described(title, trip, rows, _UNLESS_CHARGING)
     elif found.senses_on_vm and abs(level.value - first_v) < _SAME_SHARE * abs(first_v) + 5e-3:
-        return Described(title, trip, rows, f"vm {back} {lowest}")
+        return Described(title, trip, rows, [f"vm {back} {lowest}"])
     elif trip is tiers[0]:
         tolerance = max(_VM_SHARE * abs(level.value), _LEAST_VM_V)
         rows.append(Row(f"V_{stem}R", f"{name} release, on VM", level, "V", tolerance))
-    return Described(title, trip, rows, f"{way.quantity} {back} V_{stem}R")
+    return Described(title, trip, rows, [f"{way.quantity} {back} V_{stem}R"])
 
 
 def _protections(found: Found) -> list[Described]:
@@ -141,14 +145,14 @@ def _lines(found: Found, name: str, board: Board, simulated: bool) -> Iterator[s
     yield "\n[windows]"
     protections = _protections(found)
     yield from (_window(row) for protection in protections for row in protection.rows)
-    for title, trip, rows, release in protections:
+    for title, trip, rows, releases in protections:
         outputs = [found.outputs[gate] for gate in trip.gates]
         yield f'\n[[protections]]\nname = "{title}"'
         side = ">" if trip.above else "<"
         yield f'trip = "{trip.quantity} {side} {rows[0].symbol} for {rows[1].symbol}"'
         verb = "closes" if outputs[0].role == "signal" else "opens"
         yield f"{verb} = {json.dumps([output.name for output in outputs])}"
-        yield from [f'release = ["{release}"]'] * bool(release)
+        yield from [f"release = {json.dumps(releases)}"] * bool(releases)
     if found.unlike_in_use:
         yield '\n[not_tested]\nin_use = "The board does more than this file says, such as sleep."'
 

@@ -53,6 +53,8 @@ class WayOut:
     level: Estimate | None
     """None where no threshold could be found, and only the way back to rest is known."""
     vm_v: float = 0.0
+    held_by_charger: bool = False
+    """Even the gentlest charger keeps it from happening, and a load brings it about early."""
 
 
 @dataclass(frozen=True)

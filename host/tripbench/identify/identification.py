@@ -143,6 +143,11 @@ def _wrong(found: Found, record: Record) -> list[Measurement]:
 def _claiming_less(found: Found, record: Record) -> Found | None:
     """A file that fails its own board is of no use, so what it gets wrong is left out."""
     wrong = _wrong(found, record)
+    for trip in found.of(True, True) if any(m.symbol == "V_OCR" for m in wrong) else ():
+        # The search saw this release under a light load, and the run tried it under a charger.
+        if trip.way_out and not trip.way_out.held_by_charger:
+            held = replace(trip, way_out=replace(trip.way_out, held_by_charger=True))
+            return replace(found, trips=[held if each is trip else each for each in found.trips])
     if not found.unlike_in_use and any(m.symbol.endswith(".in_use") for m in wrong):
         note = f"The file leaves out the trials in use: {record.message}."
         return replace(found, unlike_in_use=True, notes=[*found.notes, note])

@@ -1,16 +1,19 @@
-"""Runs `tripbench identify` on every shipped protector, as a bare part and as a whole board.
+"""Runs `tripbench identify` on every shipped protector.
 
-    python -m tripbench_sim.study.identify [PART]...
+    python -m tripbench_sim.study.identify [--seed N] [PART]...
 
-A line is right if the true part is among the candidates, the written file passes the same board,
-and it fails a board whose overcharge threshold is 100 mV higher. The simulator stops any run that
-takes a pin beyond the true part's ratings. It tries the first variant of each family, or
-every part whose number starts as one that is named.
+A family's first variant is tried on each of its hook-ups, and the others take them in turn. Each
+board has its cells' trip levels and every trip delay anywhere in their windows. A line is right if
+the true part is among the candidates, the written file passes the same board, and it fails that
+board with either trip level 100 mV higher or lower. The simulator stops any run that takes a pin
+beyond the true part's ratings. With names, only the parts whose numbers start so are tried.
 """
 
-import sys
+import argparse
+import random
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tripbench.errors import TripbenchError
@@ -18,27 +21,51 @@ from tripbench.identify.found import Allowance
 from tripbench.identify.identification import identify
 from tripbench.parts.loader import load
 from tripbench.parts.reading.catalogue import example_options, families
-from tripbench.parts.target import Target
+from tripbench.parts.target import Condition, Target
 from tripbench_sim.simulation import Simulation
 
 _BOARD = {"hookup": "terminals", "fets": "50mohm 20%", "shunt": "10mohm 1%"}
 _OFF_V = 0.1
+_TRIPS = {True: "V_OC", False: "V_OD"}
 
 
-def subjects(every_variant: bool = False) -> Iterator[Target]:
-    for part in families():
-        numbers = list(part.variants) or [part.name]
-        for number in [] if part.charging else numbers[: None if every_variant else 1]:
-            switches = any(output.role != "signal" for output in part.outputs.values())
-            for hookup in part.hookups if switches else ["pins"]:
-                board = {k: v for k, v in _BOARD.items() if not (k == "fets" and part.fets)}
-                wiring = board if hookup == "terminals" else {"hookup": "pins"}
-                yield load(number, wiring | example_options(part.name))
+def subjects(wanted: Sequence[str] = ("",)) -> Iterator[Target]:
+    starts = tuple(name.casefold() for name in wanted)
+    for part in (part for part in families() if not part.charging):
+        switches = any(output.role != "signal" for output in part.outputs.values())
+        hookups = list(part.hookups) if switches else ["pins"]
+        board = {k: v for k, v in _BOARD.items() if not (k == "fets" and part.fets)}
+        for index, number in enumerate(part.variants or [part.name]):
+            for hookup in [hookups[index % len(hookups)]] if index else hookups:
+                if number.casefold().startswith(starts):
+                    wiring = board if hookup == "terminals" else {"hookup": "pins"}
+                    yield load(number, wiring | example_options(part.name))
+
+
+def _draw(truth: Target, seed: int) -> dict[str, float]:
+    draws = random.Random(f"identify {truth.part} {seed}")
+    trips = [protection.trip for protection in truth.protections if not protection.during]
+    windows = [trip.level for trip in trips if trip.quantity == "cell"]
+    windows += [trip.delay for trip in trips if trip.delay]
+    settable = (w for w in windows if w.symbol in truth.windows.keys() - truth.not_tested.keys())
+    return {window.symbol: draws.uniform(window.low, window.high) for window in settable}
+
+
+def _simulation(truth: Target, values: dict[str, float], seed: int) -> Simulation:
+    texts = {symbol: f"{value:.9f}{truth.windows[symbol].unit}" for symbol, value in values.items()}
+    return Simulation(truth, values=texts, seed=seed)
+
+
+def _first_trip(truth: Target, above: bool) -> Condition:
+    """The one that a cell comes to first."""
+    trips = (p.trip for p in truth.protections if p.trip.quantity == "cell")
+    return min((t for t in trips if t.above == above), key=lambda t: t.sign * t.level.nominal)
 
 
 def trouble(truth: Target, seed: int = 0) -> str:
     """What is wrong with the identification of this target, if anything."""
-    with Simulation(truth, seed=seed).tester() as tester:
+    values = _draw(truth, seed)
+    with _simulation(truth, values, seed).tester() as tester:
         result = identify(tester, Allowance(truth.cells), board=truth.board)
     if truth.part not in result.candidates:
         return f"not among {result.candidates}: {result.message}"
@@ -48,27 +75,33 @@ def trouble(truth: Target, seed: int = 0) -> str:
         path = Path(folder, "found.toml")
         path.write_text(result.part_file, encoding="utf-8")
         written = load(path)
-    trips = [p.trip for p in truth.protections if p.trip.quantity == "cell" and p.trip.above]
-    level = min((trip.level for trip in trips), key=lambda window: window.nominal)
-    off = {level.symbol: f"{level.nominal + _OFF_V}V"}
-    with Simulation(truth, values=off, seed=seed + 1).tester() as tester:
-        record = tester.run(written, only=["V_OC@1"])
-    return "" if record.verdict == "fail" else f"a board 100 mV off is {record.verdict}"
+    for above, symbol in _TRIPS.items():
+        if not above and symbol not in written.windows and len(truth.protections) == 1:
+            continue  # it guards against overvoltage alone
+        true = _first_trip(truth, above).level.symbol
+        for off_v in (_OFF_V, -_OFF_V):
+            off = _simulation(truth, values | {true: values[true] + off_v}, seed + 1)
+            with off.tester() as tester:
+                record = tester.run(written, only=[f"{symbol}@1"])
+            if record.verdict != "fail":
+                return f"a board with {true} {off_v:+} V off is {record.verdict}: {record.message}"
+    return ""
 
 
 def main() -> None:
-    wanted = [name.casefold() for name in sys.argv[1:]]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=[""])
+    parser.add_argument("--seed", type=int, default=0)
+    given = parser.parse_args()
     right = total = 0
-    for truth in subjects(every_variant=bool(wanted)):
-        if wanted and not any(truth.part.casefold().startswith(name) for name in wanted):
-            continue
+    for truth in subjects(given.parts):
         try:
-            wrong = trouble(truth)
+            wrong = trouble(truth, given.seed)
         except TripbenchError as error:
             wrong = f"error: {error}"
         right, total = right + (not wrong), total + 1
         print(f"{truth.part:20}{truth.board.hookup:11}{wrong or 'right'}", flush=True)
-    print(f"{right} of {total} right")
+    print(f"{right} of {total} right, in {time.process_time():.0f} s of CPU")
 
 
 if __name__ == "__main__":

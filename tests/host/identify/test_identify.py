@@ -94,8 +94,9 @@ def test_bad_input_is_refused(arguments, words):
 
 
 @pytest.mark.slow
-def test_a_stack_in_a_socket_is_identified():
-    truth = next(t for t in subjects() if (t.family, t.board.hookup) == ("LPB3044", "pins"))
+@pytest.mark.parametrize(("part", "hookup"), [("LPB3044", "pins"), ("BQ29700", "terminals")])
+def test_a_stack_in_a_socket_and_a_board_that_a_charger_holds_off_are_identified(part, hookup):
+    truth = next(t for t in subjects([part]) if t.board.hookup == hookup)
     assert trouble(truth) == ""
 
 
