@@ -79,7 +79,7 @@ def open_clips(core: CoreDriver, probes: Sequence[Probe]) -> list[Probe]:
     def is_open(probe: Probe) -> bool:
         own, other = probe.range, others[probe.position]
         own_v, other_v = own.volts(own_codes[probe][0]), other.volts(other_codes[probe][0])
-        if probe.to_ground_ohms < float("inf"):
+        if probe.divided:
             return own_v < _DIVIDER_OPEN_V
         follows = (other_v - own_v) / (other.bias_v - own.bias_v) > _FOLLOWS_BIAS
         return follows and abs(own_v - own.bias_v) < _NEAR_BIAS_V

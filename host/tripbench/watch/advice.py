@@ -77,7 +77,7 @@ def _instruction(observer: Observer, row: Row, key: str) -> str:
 def _other_conditions(row: Row) -> str:
     """Where VM must be for this path, and for no other, to release."""
     own = next(path for path in row.rule.releases if row.limit in path)
-    wanted = [(limit, limit.condition.above, limit.far) for limit in own if limit is not row.limit]
+    wanted = [(limit, limit.condition.above, limit.met) for limit in own if limit is not row.limit]
     for path in row.rule.releases:
         if path is not own and row.limit.on_cells:
             wanted += [

@@ -11,7 +11,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Protocol
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from tripbench.calibration import store
 from tripbench.calibration.accuracy import Accuracy
@@ -55,6 +55,12 @@ class ProbeCalibration(_Strict):
     meter_share: float = Field(ge=0)
     """Each cell was read to within this share of itself, plus `meter_floor_v`."""
     meter_floor_v: float = Field(ge=0)
+
+    @model_validator(mode="after")
+    def _every_tap_has_a_zero(self) -> "ProbeCalibration":
+        if missing := [tap.name for tap in TAPS[: len(self.taps)] if tap.name not in self.zeros_v]:
+            raise ValueError(f"zeros_v: {missing[0]} is missing")
+        return self
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "ProbeCalibration":
@@ -110,12 +116,17 @@ class Meters:
         probes = TAPS[max(number - 2, 0) : number]
         known = self._calibration
         if known is None or number > len(known.taps) or (number == 1 and self._poor_meter):
-            levels = [Value(readings[probe], probe.doubt_v(readings[probe])) for probe in probes]
-            below_v = levels[0].volts if number > 1 else 0.0
-            return Value(levels[-1].volts - below_v, sum(level.doubt_v for level in levels))
+            volts, doubt_v = readings[probes[-1]], sum(p.doubt_v(readings[p]) for p in probes)
+            if number == 1:
+                return Value(volts, doubt_v)
+            lower, upper = probes
+            below_v = readings[lower]
+            return Value(
+                volts - below_v, doubt_v - lower.shared_doubt_v(min(below_v, volts), upper)
+            )
         taps = [known.taps[probe.position] for probe in probes]
         levels_v = [
-            (readings[probe] - self._zeros_v.get(probe.name, 0.0)) * tap.gain
+            (readings[probe] - self._zeros_v[probe.name]) * tap.gain
             for probe, tap in zip(probes, taps, strict=True)
         ]
         volts = levels_v[-1] - (levels_v[0] if number > 1 else 0.0)
@@ -123,7 +134,10 @@ class Meters:
         moved = [level_v / tap.volts for level_v, tap in zip(levels_v, taps, strict=True)]
         floors = abs(moved[-1]) + (number - 1) * abs(moved[-1] - moved[0])
         doubt_v = (known.meter_share + REFERENCE_DRIFT) * abs(volts) + floors * known.meter_floor_v
-        return Value(volts, doubt_v + sum(map(Probe.residual_v, probes, levels_v)))
+        paired = all(probe.divided for probe in probes)
+        for probe, level_v in zip(probes, levels_v, strict=True):
+            doubt_v += probe.residual_v(level_v, paired=paired)
+        return Value(volts, doubt_v)
 
 
 class Hands(Protocol):

@@ -194,5 +194,5 @@ class Inquiry:
         """From when this condition has surely been met, delay and all."""
         end_s = self._edge.earliest_s - _AFTERMATH_S
         tracks = [self._track(limit, key, tripped_s, end_s) for key in limit.keys]
-        unsure_s = [span.end_s for track in tracks for span in track if span.low <= limit.far]
+        unsure_s = [span.end_s for track in tracks for span in track if span.low <= limit.met]
         return max(unsure_s, default=tripped_s) + limit.most_s if tracks else math.inf

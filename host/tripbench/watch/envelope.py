@@ -26,6 +26,8 @@ class Breach(NamedTuple):
     time_s: float
     output: str
     text: str
+    sure: bool = True
+    """False if the probes' error could explain it."""
 
 
 def where(limit: Limit, key: str) -> str:
@@ -145,22 +147,33 @@ class Envelope:
             if output in self.overridden or self._surely_overridden(rule, spans):
                 continue
             for key in trip.keys:
-                beyond = trip.span(spans, key).low - trip.far
+                span = trip.span(spans, key)
+                beyond = span.low - trip.far
                 barely_s = self._due_s(
                     ("barely", rule, key), beyond > 0, _SLOW_NEAR_THRESHOLD * longest_s
                 )
                 well = beyond > (trip.far - trip.near) / 4
                 due_s = self._due_s(("trip", rule, key), well, longest_s) or barely_s
+                likely = min(span.first, span.last) > trip.far and not span.unknown
+                likely &= beyond <= 0 and self._watched.row(trip, is_delay=False) is not None
+                likely_s = self._due_s(
+                    ("likely", rule, key), likely, _SLOW_NEAR_THRESHOLD * longest_s
+                )
                 if due_s is not None:
                     windows = trip.condition.level, trip.condition.delay
                     symbols = " or ".join(w.symbol for w in windows if w and w.symbol)
-                    yield Breach(
-                        due_s,
-                        output,
-                        f"{output} stayed {self.verb(output, False)} with {where(trip, key)} "
-                        f"beyond {level_text(trip, trip.far)} for {show(trip.patient_s, 's', 3)}, "
-                        f"so the {rule.name} protection did not act in time ({symbols})",
-                    )
+                    blame = f"so the {rule.name} protection did not act in time ({symbols})"
+                    yield Breach(due_s, output, f"{self._stayed(rule, key)}, {blame}")
+                elif likely_s is not None:
+                    doubt = "but by less than the probes' error: go further"
+                    yield Breach(likely_s, output, f"{self._stayed(rule, key)}, {doubt}", False)
+
+    def _stayed(self, rule: Rule, key: str) -> str:
+        trip, output = rule.trip, rule.outputs[0]
+        return (
+            f"{output} stayed {self.verb(output, False)} with {where(trip, key)} "
+            f"beyond {level_text(trip, trip.far)} for {show(trip.patient_s, 's', 3)}"
+        )
 
     def _surely_overridden(self, rule: Rule, spans: Slice) -> bool:
         others = (r.trip for r in self._watched.rules if r.protection.during == rule.name)

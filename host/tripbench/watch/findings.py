@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from tripbench.parts.target import Window
 from tripbench.record import Evidence, Measurement, NotTested, Verdict
+from tripbench.units import show
 from tripbench.verdicts import judge
 from tripbench.watch.inference import Episode, Interval, is_sharp, ramp_threshold, step_delay
 from tripbench.watch.rows import Row, Watched, cell_of
@@ -171,7 +172,7 @@ class Findings:
         trip = self._best.get((row.rule.trip.condition.level, cell))
         terms = [term for term in row.window.terms if term[1] != row.rule.trip.condition.level]
         if trip is None or len(terms) != 1 or len(row.window.terms) != 2:
-            return []
+            return [_wrong_release(row, cell, release)] * (release.verdict == "fail")
         [(sign, window)], level = terms, trip.measurement
         value = sign * ((release.value or 0.0) - (level.value or 0.0))
         doubt = (release.uncertainty or 0.0) + (level.uncertainty or 0.0)
@@ -211,6 +212,24 @@ class Findings:
                     cells = (n for n in range(1, target.cells + 1) if (symbol, n) not in measured)
                     unseen |= {f"{symbol}@{n}": "Not seen on this cell alone." for n in cells}
         return [NotTested(symbol=symbol, reason=why) for symbol, why in (unseen | reasons).items()]
+
+
+def _wrong_release(row: Row, cell: int | None, release: Measurement) -> Measurement:
+    """No values of the rows that make up this level would put it there, whichever is at fault."""
+    window, rows = row.window, row.window.rows
+    seen, low, high = (
+        show(v, window.unit, 4) for v in (release.value or 0, window.low, window.high)
+    )
+    return Measurement(
+        symbol=rows[-1].symbol,
+        cell=cell,
+        verdict="fail",
+        group=row.rule.name,
+        description=rows[-1].description,
+        note=f"the {row.rule.name} protection released at {seen}, and "
+        f"{' and '.join(each.symbol for each in rows)} allow {low} to {high}",
+        evidence=release.evidence,
+    )
 
 
 def _measurement(

@@ -25,6 +25,9 @@ _STEP_SHARE, _STEP_S = 0.1, 300e-6
 """A move is a step if it took less than this share of the delay, plus this time."""
 _DELAY_SPREAD = 0.15
 """How far a part's delay on a ramp may be from the one that a step gave."""
+_NUDGE_S = 0.05
+"""A hand or a knob's detents move a level in small steps, and the threshold is anywhere within one.
+The level this long before and after the crossing gives that step's middle."""
 _SMALL_SHARE = 0.002
 """A move of this share of a level, or less, is taken for none."""
 
@@ -122,9 +125,9 @@ def ramp_threshold(
     if not -math.inf < low <= high < math.inf or _waited_after_jump(episode, most_s):
         return None
 
-    spread_s = (0.02 if delay else 0.2) * usual_s
+    spread_s = max((0.02 if delay else 0.2) * usual_s, _NUDGE_S * limit.on_cells)
     crossed_s = episode.earliest_s - usual_s - limit.filter_s
-    around = [crossed_s - spread_s, crossed_s + spread_s]
+    around = [crossed_s - spread_s, min(crossed_s + spread_s, track[-1].end_s - 1e-6)]
     likely = sum(likely_least(track, start_s, track[-1].end_s) for start_s in around) / 2
     return Interval(low, min(max(likely, low), high), high)
 

@@ -104,9 +104,11 @@ class Observer:
             self._alarm(breach)
 
     def _alarm(self, breach: Breach) -> None:
-        time_s, output, text = breach
-        self.violation = self.violation or Violation(time_s=time_s, output=output, rule=text)
-        self.findings.check("envelope", "fail", _ENVELOPE, f"at {time_s:.3f} s, {text}")
+        time_s, output, text, sure = breach
+        if sure and not self.violation:
+            self.violation = Violation(time_s=time_s, output=output, rule=text)
+        note = f"at {time_s:.3f} s, {text}"
+        self.findings.check("envelope", "fail" if sure else "inconclusive", _ENVELOPE, note)
         self._tell(News(time_s, text))
 
     def _edge(self, edge: Edge, slices: Sequence[Slice]) -> None:

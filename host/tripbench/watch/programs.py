@@ -7,8 +7,9 @@ bench at rest costs the link almost nothing.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tripbench.driver.assembler import Assembler, Label
 from tripbench.driver.packing import pack
@@ -30,6 +31,13 @@ _MOST_CONVERSIONS = 255
 
 Bands = Mapping[Probe, tuple[int, int]]
 """The lowest and highest code at which each probe counts as not having moved."""
+
+
+class Pace(NamedTuple):
+    """So many readings, this far apart."""
+
+    beat_s: float
+    beats: int
 
 
 @dataclass(frozen=True)
@@ -85,25 +93,21 @@ class Programs:
         self._read(asm)
         return asm
 
-    def glance(self, bands: Bands, inputs: Mapping[int, bool], longest_s: float) -> Assembler:
-        """One reading, as soon as anything moves. It is short, to be sent often during a ramp."""
-        asm = self._guarded(bands)
-        self._await_change(asm, inputs, longest_s)
-        self._read_after_change(asm, inputs)
-        return asm
+    def vigil(self, bands: Bands, inputs: Mapping[int, bool], paces: Iterable[Pace]) -> Assembler:
+        """A reading each beat until anything moves, then a few to see whether it was a step.
 
-    def vigil(
-        self, bands: Bands, inputs: Mapping[int, bool], beat_s: float, beats: int
-    ) -> Assembler:
-        """A reading each beat until anything moves, then a few to see whether it was a step."""
+        The paces follow each other in one program, because a step that comes between two programs
+        is timed only to the gap.
+        """
         asm, changed = self._guarded(bands), Label()
-        asm.count(beats)
-        top = asm.place(Label())
-        self._await_change(asm, inputs, beat_s)
-        asm.jump(changed, When.MET)
-        self._read(asm)
-        asm.jump(top, When.COUNTING)
-        asm.longest_ticks *= beats
+        for beat_s, beats in paces:
+            asm.count(beats)
+            top, before = asm.place(Label()), asm.longest_ticks
+            self._await_change(asm, inputs, beat_s)
+            asm.jump(changed, When.MET)
+            self._read(asm)
+            asm.jump(top, When.COUNTING)
+            asm.longest_ticks += (asm.longest_ticks - before) * (beats - 1)
         asm.end()
         asm.place(changed)
         self._read_after_change(asm, inputs)

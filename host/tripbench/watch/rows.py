@@ -57,6 +57,12 @@ class Limit:
         delay = self.condition.delay
         return delay.nominal if delay else UNSTATED_DELAY_S / 2
 
+    @property
+    def met(self) -> float:
+        """Where a side condition is taken to hold: `far`, unless that is only a guess."""
+        level = self.condition.level
+        return self.far if level.limited else self.condition.sign * level.nominal
+
     def span(self, spans: Slice, key: str) -> Span:
         """The signed level. One that follows the supply is referred to the supply at rest."""
         span = spans[key].scaled(self.factor)

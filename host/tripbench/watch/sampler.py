@@ -11,13 +11,15 @@ from tripbench.driver.core import POLL_S, CoreDriver, Event
 from tripbench.driver.packing import unpack
 from tripbench.watch.calibration import Meters, Value
 from tripbench.watch.probes import FULL_SCALE, GATES, PROBES, SENSE, TAPS, VM, Probe
-from tripbench.watch.programs import SURGE_INPUT, Programs, Wiring
+from tripbench.watch.programs import SURGE_INPUT, Pace, Programs, Wiring
 from tripbench.watch.spans import Span
 from tripbench_gateware.protocol import ADC_POSITIONS, PIN_INPUTS, Kind, Marked
 
-_GLANCE_S = 0.13
-_BEAT_S, _BEATS = 0.5, 120
-_DOZE_BEAT_S, _DOZE_BEATS = 20.0, 90
+_CLOSE, _AWAKE, _DOZING = Pace(0.07, 32), Pace(0.5, 120), Pace(20.0, 90)
+_CLOSE_FLOORS = 1.5
+"""A cell that has just moved, and has less room than this, may be creeping over a threshold. A band
+shows only moves of several millivolts, so it is also read often."""
+_HURRIED_S = 0.13
 _DOZE_BAND = 2
 """While it dozes, readings are rare, so a knob must wake it at once: bands are this many floors."""
 _FLOORS_V = {"cell": 3e-3, "vm": 2.5e-3, "sense": 0.6e-3}
@@ -78,6 +80,17 @@ class _Pending:
     times_s: list[float] = field(default_factory=list)
 
 
+def _lasting(paces: Iterable[Pace], longest_s: float) -> Iterator[Pace]:
+    """As much of them as fits in this time."""
+    for pace in paces:
+        if longest_s <= pace.beat_s * pace.beats:
+            beats = math.ceil(longest_s / pace.beat_s)
+            yield Pace(longest_s / beats, beats)
+            return
+        yield pace
+        longest_s -= pace.beat_s * pace.beats
+
+
 class Sampler:
     """Keys are `cell1` and so on, `vm`, and `sense` where it has its own probe. Levels are in V.
 
@@ -118,18 +131,17 @@ class Sampler:
     def follow(self, room: Mapping[str, float], longest_s: float) -> Iterator[Stretch]:
         """Watch until something moves. `room` is how far each key may move without it mattering."""
         still_s = self.now_s - self._still_since_s
-        dozing = still_s > _BEAT_S * _BEATS and longest_s > _DOZE_BEAT_S
+        dozing = still_s > _AWAKE.beat_s * _AWAKE.beats and longest_s > _DOZING.beat_s
         guard = self._guard({} if dozing else room, _DOZE_BAND if dozing else 1)
         before, began_s = self._last, self.now_s
-        if self._stirred:
-            program = self._programs.glance(guard.codes, self._inputs, min(_GLANCE_S, longest_s))
-        else:
-            beat_s, beats = (_DOZE_BEAT_S, _DOZE_BEATS) if dozing else (_BEAT_S, _BEATS)
-            if longest_s < beats * beat_s:  # in one program, so that no step falls in a gap
-                beats = math.ceil(longest_s / beat_s)
-                beat_s = longest_s / beats
-            program = self._programs.vigil(guard.codes, self._inputs, beat_s, beats)
-        self._core.poll_s = _DOZE_BEAT_S if dozing else POLL_S
+        close = self._stirred and any(
+            room_v < _CLOSE_FLOORS * self._floor_v(key)
+            for key, room_v in room.items()
+            if self._probes[key] in TAPS
+        )
+        paces = [_DOZING] if dozing else [_CLOSE, _AWAKE] if close else [_AWAKE]
+        program = self._programs.vigil(guard.codes, self._inputs, _lasting(paces, longest_s))
+        self._core.poll_s = _DOZING.beat_s if dozing else POLL_S
         self._stirred = False
         for events in self._core.follow(program, configure=True):
             for event in events:
@@ -141,7 +153,7 @@ class Sampler:
         if self._stirred:
             self._still_since_s = self.now_s
         self._learn_ripple(
-            before, guard, hurried=self._stirred and self.now_s - began_s < _GLANCE_S
+            before, guard, hurried=self._stirred and self.now_s - began_s < _HURRIED_S
         )
 
     def _time_s(self, event: Event) -> float:

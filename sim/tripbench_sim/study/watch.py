@@ -1,7 +1,7 @@
 """How well `tripbench watch` reads a board under a simulated hand, and what it costs in memory.
 
     python -m tripbench_sim.study.watch --runs 200 --first-seed 0
-    python -m tripbench_sim.study.watch --hours 1
+    python -m tripbench_sim.study.watch --hours 10
 
 Each run draws a board, its true values anywhere in their windows, and the probes' errors. The hand
 ramps one cell through one threshold, and then steps it. Every other run is calibrated. After every
@@ -9,6 +9,7 @@ fifth, the same hand works on a board that never cuts off.
 """
 
 import argparse
+import math
 import random
 import resource
 import time
@@ -138,10 +139,18 @@ def _trips(hours: float) -> Iterator[Move]:
 
 
 def _endure(hours: float) -> None:
-    target = load("DW01A")
-    record = watch(WatchSimulation(target, _trips(hours)), target, 3600 * hours, calibrated=False)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{hours:g} h: {record.verdict}, {len(record.events)} events kept, peak {peak_mb:.1f} MB")
+    target, peaks_mb = load("DW01A"), {}
+
+    def note(session: Watch) -> None:
+        hour = min(math.ceil(session.sampler.now_s / 3600), math.ceil(hours))
+        peaks_mb[hour] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+    with WatchSimulation(target, _trips(hours)).port() as port:
+        session = Watch(CoreDriver(port), target, None, show=note)
+        record = session.run(3600 * hours)
+    note(session)
+    print(f"{hours:g} h: {record.verdict}, {len(record.events)} events kept")
+    print("Peak memory after each hour, MB:", *(f"{mb:.2f}" for mb in peaks_mb.values()))
 
 
 def main() -> None:

@@ -16,8 +16,8 @@ from tripbench_sim.watch.simulation import WatchSimulation
 
 # From the wiring picture, and the converter's datasheet: ohms in series, ohms to B-, the bias.
 CIRCUITS = {
-    "B1": ("10k", "1e15", 2.5),
-    "B4": ("10k", "10k", 2.5),
+    "B1": ("2k", "1e15", 2.5),
+    "B4": ("2k", "2k", 2.5),
     "SENSE": ("10k", "1e15", 1.6),
     "G1": ("1meg", "1e15", 2.25),
 }
@@ -63,6 +63,16 @@ def test_the_uncalibrated_bound_covers_drawn_parts_and_is_under_10_mv_on_one_cel
             volts = draws.uniform(0.1, 0.85) * probe.volts(0xFFFF)
             assert abs(_read(real, probe, volts) - volts) < probe.doubt_v(volts)
     assert TAPS[0].doubt_v(4.25) < 0.010
+
+
+def test_the_uncalibrated_bound_covers_every_cell_of_a_stack():
+    meters, cells_v = Meters(None), (4.3, 3.6, 4.0, 4.3)
+    for seed in range(60):
+        real = RealProbes(seed, warmer_k=5.0)
+        readings = {tap: _read(real, tap, sum(cells_v[: n + 1])) for n, tap in enumerate(TAPS)}
+        for number, true_v in enumerate(cells_v, 1):
+            found = meters.cell(number, readings)
+            assert abs(found.volts - true_v) < found.doubt_v < 0.03
 
 
 @pytest.mark.parametrize(

@@ -82,6 +82,26 @@ def test_a_board_that_never_cuts_off_raises_the_alarm_when_it_is_due():
     assert [news.event for news in told] == [None]
 
 
+def test_a_level_ignored_just_past_the_limit_keeps_other_rows_from_making_a_pass():
+    """A DW01A must act by 4.35 V, and the uncalibrated probe may be 7 mV wrong."""
+    moves = [(0.3, {"cell1": 2.1}), (0.5, {"cell1": 3.7}), (0.8, {"cell1": 4.355})]
+    record = watch("DW01A", moves, faults=["stuck-high@OC"], tail_s=0.4)
+    assert symbols(record) == {"t_OD@1": "pass", "envelope": "inconclusive"}
+    assert record.verdict == "inconclusive" and "go further" in record.message
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("hysteresis_v", "verdict"), [(0.1, "pass"), (0.03, "fail")])
+def test_a_release_given_by_its_hysteresis_is_judged_without_the_trip_level(hysteresis_v, verdict):
+    """The BQ29700 trips at 4.275 V, and releases 100 +- 20 mV lower."""
+    release_v = 4.275 - hysteresis_v
+    moves = [(0.3, {"cell1": 4.4}), *ramp(1.7, "cell1", release_v + 0.012, release_v - 0.006, 0.02)]
+    record = watch("BQ29700", moves, values={"V_OVP_HYS": f"{hysteresis_v}V"})
+    assert [event.on for event in record.events] == [False, True]
+    assert record.verdict == verdict
+    assert ("V_OVP_HYS" in record.message) == (verdict == "fail")
+
+
 @pytest.mark.slow
 def test_a_release_is_read_and_a_board_that_never_releases_fails():
     moves = [
@@ -106,7 +126,7 @@ def test_the_cell_is_named_and_cells_that_move_together_are_not_told_apart():
 
 
 @pytest.mark.parametrize(
-    ("sense_v", "symbol", "true_s"), [(0.15, "t_EC2", 0.11), (0.4, "t_SHORT", 230e-6)]
+    ("sense_v", "symbol", "true_s"), [(0.15, "t_EC2", 0.11), (0.4, "t_SHORT", 240e-6)]
 )
 def test_a_current_step_is_put_down_to_its_own_level(sense_v, symbol, true_s):
     moves = [(0.3, {"sense": sense_v}), (0.45, {"sense": 0.0})]
