@@ -39,6 +39,25 @@ class Item:
     def key(self) -> tuple[str, int | None]:
         return self.window.symbol, self.cell
 
+    def measured(
+        self, value: float | None, uncertainty: float | None, verdict: Verdict
+    ) -> Measurement:
+        """Its row of the record."""
+        window = self.window
+        return Measurement(
+            symbol=window.symbol,
+            cell=self.cell,
+            value=value,
+            uncertainty=uncertainty,
+            unit=window.unit,
+            min=window.min,
+            typ=window.typ,
+            max=window.max,
+            limit_source=window.limit_source,
+            verdict=verdict,
+            description=window.description,
+        )
+
 
 def check(symbol: str, description: str, cell: int | None = None) -> Item:
     return Item(Window(symbol, "", description=description), cell)
@@ -91,21 +110,9 @@ class Session:
         earlier = self.results.get(item.key)
         if earlier and _GRAVITY.get(earlier.verdict, -1) >= _GRAVITY.get(verdict, 0):
             return
-        self.results[item.key] = Measurement(
-            symbol=window.symbol,
-            cell=item.cell,
-            value=value,
-            uncertainty=uncertainty,
-            unit=window.unit,
-            min=window.min,
-            typ=window.typ,
-            max=window.max,
-            limit_source=window.limit_source,
-            verdict=verdict,
-            description=window.description,
-            note=note or window.note,
-            evidence=evidence,
-        )
+        found = item.measured(value, uncertainty, verdict)
+        details = {"note": note or window.note, "evidence": evidence}
+        self.results[item.key] = found.model_copy(update=details)
         self.skipped.pop(item.key, None)
         self._on_result()
 
