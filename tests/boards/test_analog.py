@@ -8,10 +8,11 @@ from functools import cache
 
 import pytest
 
+from simulator_figures import simulator_figures
 from tripbench_boards.circuit import products, spice
 from tripbench_boards.circuit.__main__ import TRIALS
 from tripbench_boards.circuit.design import Design
-from tripbench_boards.circuit.trials import starter
+from tripbench_boards.circuit.trials import cells, starter
 from tripbench_boards.circuit.trials.common import stress
 from tripbench_boards.fixture import stage
 from tripbench_boards.fixture.booster import BOOSTER_OHMS, BOOSTER_TOLERANCE
@@ -48,25 +49,27 @@ BOUNDS = {
         "stop.reversal_v": 5e-3,
         "power_up.tap_v": 0.1,
         "booster.*.ripple_v": 2e-3,
-        "booster.*.overshoot_v": 0.15,
+        "booster.abrupt.overshoot_v": 0.75,
+        "booster.*.overshoot_v": 0.3,
+        "booster.*.settling_s": 3e-3,
         "booster.*.dip_v": 0.25,
-        "sense.10n.overshoot_v": 0.05,
-        "sense.*overshoot_v": 1e-3,
+        "sense.*overshoot_v": 0.1e-3,
         "sense.*settling_s": 3e-6,
         "vm.*.overshoot_v": 1e-3,
         "vm.10u.settling_s": 5e-3,
+        "vm.filtered.settling_s": 600e-6,
         "vm.*.settling_s": 300e-6,
         "flow.delay_s": 3e-6,
         "aux.source_ohms": 15,
-        "aux.filtered.overshoot_v": 3e-3,
-        "aux.100n.overshoot_v": 0.07,
+        "aux.*.overshoot_v": 0.1e-3,
         "aux.*.settling_s": 1e-3,
         "aux.under_top_v": 0.1,
         "ntc1.pulsed.settling_s": 2e-3,
-        "pulse.*.wait_s": 10e-6,
-        "pulse.1A.to_90_s": 100e-6,
-        "pulse.*.to_90_s": 40e-6,
-        "pulse.70A.1uH.overshoot": 0.25,
+        "pulse.1A.to_*": 110e-6,
+        "pulse.-0.8A.to_*": 115e-6,
+        "pulse.*.to_50_s": 30e-6,
+        "pulse.*.to_90_s": 80e-6,
+        "pulse.beyond.overshoot": 0.1,
         "pulse.*.overshoot": 0.005,
         "pulse.*.ripple": 2e-3,
         "pulse.*.error": 0.015,
@@ -119,14 +122,14 @@ def expected(fixture):
             allowed[f"meter.{name}.{end}"] = -channel.offset_error / 4, channel.offset_error / 4
     if "current" in fixture.sources:
         cut_s = stage.Limiter(fixture).carry(0, 80)
-        for pulse in ("70A", "-70A", "20A"):
-            allowed[f"pulse.{pulse}.tau_s"] = near(
-                fixture.sources["current"].tau_s, fixture.tau_tolerance
-            )
+        tau_s = fixture.sources["current"].tau_s
+        level_doubt_a = fixture.sources["power_level"].offset_error
+        for pulse in ("70A", "-70A", "20A", "1A", "-0.8A", "70A.1uH", "80A.1uH"):
+            allowed[f"pulse.{pulse}.tau_s"] = near(tau_s, fixture.tau_tolerance)
         allowed |= {
-            # Long leads and a small current differ; the manual gives their figures.
-            "pulse.70A.1uH.tau_s": (0, 20e-6),
-            "pulse.1A.tau_s": (0, 25e-6),
+            # From 50 to 82 %, the host allows 0.75 * 1.69 - 1.25 * 0.69 time constants or more.
+            "pulse.-59A.1uH.tau_s": (0.41 * tau_s, 1.25 * tau_s),
+            "pulse.spike_a": (0, fixture.stage_least_a / 2 - level_doubt_a),
             "power.delay_s": (0, 1.5e-6),
             "limit.80A_s": (1.1 * cut_s, 1.5 * cut_s),
             "stage_ohms": (0.8 * fixture.stage_ohms, fixture.stage_ohms),
@@ -180,6 +183,48 @@ def simulated(name, trial):
 )
 def test_the_circuit_does_what_the_description_says(name, trial):
     assert departures(simulated(name, trial), load_fixture(name)) == {}
+
+
+# Figures with no counterpart in the simulator, and why none is needed or possible.
+UNSIMULATED = {
+    "the fixture's own ratings": ("*stress", "*_w", "cut.*.vm_switch_v", "switch_on.*.charging_a"),
+    "inside the description's error bounds, which the simulator draws from": (
+        *("corner.*", "stack.*error_v", "*.error", "*.ripple", "*.ripple_v", "cut.*.after_v"),
+    ),
+    "the outputs are off, and nothing is judged": (
+        *("battery.drawn_a", "stop.*", "power_up.*", "low_bank.*", "switch_on.*.amps"),
+    ),
+    "a microsecond of the board's own avalanche, after it has decided": ("cut.*.board_v",),
+    "the board's own filter, which no board file states": ("aux.filtered.settling_s",),
+    "the manual states it as a limit: no device model pulses its bias": ("ntc1.pulsed.*",),
+}
+
+
+def kinder(figures, fixture):
+    """Every figure must be the description's, or as large in the simulator, or be excused."""
+    own, described, found = simulator_figures(fixture), expected(fixture), {}
+    excused = [pattern for patterns in UNSIMULATED.values() for pattern in patterns]
+    for name, value in figures.items():
+        if name in own:
+            # A time may be a twentieth short, and a level by what no calibration resolves.
+            least = 0.95 * value if name.endswith("_s") else value - 0.1e-3
+            least -= 0.5e-3 * fnmatch(name, "vm.*_v")
+            if own[name] < least:
+                found[name] = own[name], value
+        elif name not in described and not any(fnmatch(name, each) for each in excused):
+            found[name] = None, value
+    return found
+
+
+@pytest.mark.parametrize("trial", TRIALS["cards"], ids=lambda trial: trial.__name__)
+def test_the_simulator_is_no_kinder_than_the_circuit(trial):
+    assert kinder(simulated("cards", trial), load_fixture("cards")) == {}
+
+
+def test_a_simulator_that_flatters_the_circuit_is_caught():
+    flattered = replace(load_fixture("cards"), fine_tau_s=0.0, fine_ohms=1.0)
+    found = kinder(simulated("cards", cells.cell_microamps) | {"new": 1.0}, flattered)
+    assert set(found) == {"cell1_fine.settling_s", "cell1_fine.leaving_v", "new"}
 
 
 def test_a_description_that_flatters_the_circuit_is_caught():

@@ -66,12 +66,14 @@ def findings(session: Session, *, first: bool = False) -> list[Finding]:
     script.sleep(_RISE_S)
     volts = survey.read("vm")
     slack_v = survey.doubt("compliance") + rig.scales.meters["vm"].uncertainty(_COMPLIANCE_V)
+    least_v = _COMPLIANCE_V - amps * rig.fixture.stage_ohms - 2 * slack_v
     survey.expect(
         "current",
         script.level("current"),
         survey.doubt("current"),
         ["current", "compliance"],
-        unless=lambda: abs(volts() - _COMPLIANCE_V) < 2 * slack_v,  # the board does not carry it
+        # At its compliance, the stage is sound and the board does not carry the current.
+        unless=lambda: least_v < volts() < _COMPLIANCE_V + 2 * slack_v,
     )
     survey.compare("power", "power_level", "current", (amps / 2, 2 * amps))
     script.switch({"power": False})

@@ -200,7 +200,7 @@ class _Selftest:
                 survey = Survey(self._rig)
                 survey.script.switch({pin: True})
                 survey.set({pin: 1.5}, _SWITCH_S)
-                volts = survey.script.level(pin)
+                volts = survey.script.level(pin) * (self._vm_share if pin == "vm" else 1.0)
                 expect(survey, f"{pin}_current", volts, survey.doubt(pin), PLUG_OHMS[pin])
                 if pin == "vm" and "flow" in fixture.inputs:
                     for share in (0.25, 0.75):

@@ -47,11 +47,14 @@ stage_drift = 0.002
 stage_heating = 8e-6
 current_input_s = 2e-6
 sense_to_vm_ohms = 22
+aux_ohms = 11
+aux_to_top_ohms = 2.8e3
 cell_recovery_v = 0.25
 cell_crosstalk = 0.004
+bleed_crosstalk = 0.015
 fine_tau_s = 0.55e-3
 fine_ohms = 5e3
-booster_overshoot_v = 0.42
+booster_overshoot_v = 0.65
 booster_dip_v = 0.17
 """
 

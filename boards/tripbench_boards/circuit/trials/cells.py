@@ -223,7 +223,10 @@ def _charging(d: Design, amps: str, farads: float, length_s: float) -> Waves:
 
 
 def boosters(d: Design, fixture: Fixture) -> Figures:
-    """A charger goes from nothing to 0.2 A and to 2.3 A in 1 ms each, and stops in 0.1 ms."""
+    """A charger goes from nothing to 0.2 A and to 2.3 A in 1 ms each, and stops in 0.1 ms.
+
+    Then it starts abruptly: from nothing to 2.3 A in 1 ms.
+    """
     amps = "PWL(0 0 1m 0 2m 0.2 12m 0.2 13m 2.3 23m 2.3 23.1m 0)"
     figures: Figures = {}
     for label, farads in (("10u", 10e-6), ("100u", 100e-6)):
@@ -232,15 +235,18 @@ def boosters(d: Design, fixture: Fixture) -> Figures:
         quiet = ((10 * MS, 12 * MS), (21 * MS, 23 * MS), (43 * MS, 45 * MS))
         figures |= {
             f"booster.{label}.ripple_v": max(c.ripple(*span) for c in cells for span in quiet),
-            f"booster.{label}.overshoot_v": max(c.extremes()[1] - c.at(23 * MS) for c in cells),
+            f"booster.{label}.overshoot_v": max(c.overshoot(MS, 12 * MS) for c in cells),
             f"booster.{label}.dip_v": max(c.at(MS) - c.extremes()[0] for c in cells),
+            f"booster.{label}.settling_s": max(c.settling_s(23 * MS, 45 * MS, 0.02) for c in cells),
             f"booster.{label}.stress": stress(waves),
         }
     for n, cell in enumerate(cells, 1):
         read_a = -_amps(fixture, waves, f"cell{n}_power", 23 * MS)
         figures[f"booster{n}.ohms"] = (cell.at(23 * MS) - cell.at(12 * MS)) / 2.1
         figures[f"meter.cell{n}_power"] = read_a / 2.298 - 1
-    return figures
+    waves = _charging(d, "PWL(0 0 1m 0 2m 2.3)", 10e-6, 6 * MS)
+    cells = [_cell(waves, n) for n in (1, 2)]
+    return figures | {"booster.abrupt.overshoot_v": max(c.overshoot(MS, 6 * MS) for c in cells)}
 
 
 TRIALS = (

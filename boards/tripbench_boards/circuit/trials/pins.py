@@ -34,11 +34,11 @@ def sense_step(d: Design, fixture: Fixture) -> Figures:
     dac = ["Rladder ladder DAC_sense 6.25k", "Cladder DAC_sense 0 10p"]
     step = 3 * period_s, 4 * period_s
 
-    def run(board: list[str]) -> Waves:
-        return transient(d, ["sense", "step"], drives, dac + board, step[1], 300)
+    def run(board: list[str], *also: str) -> Waves:
+        return transient(d, ["sense", "step"], drives, dac + board, step[1], 300, also=also)
 
     waves = run([f"Ccable SENSE 0 {CABLE}"])
-    bare, filtered = waves["SENSE"], run(rc_filter("SENSE", 100))["SENSE"]
+    bare, filtered = waves["SENSE"], run(rc_filter("SENSE", 100), "SENSE_pin")
     direct = run(["Cboard SENSE 0 10n"])["SENSE"]
     return {
         "sense.high": bare.at(period_s),
@@ -46,8 +46,8 @@ def sense_step(d: Design, fixture: Fixture) -> Figures:
         "sense.tau_s": bare.tau_s(*step),
         "sense.settling_s": bare.settling_s(*step, 1e-3),
         "sense.overshoot_v": bare.overshoot(*step),
-        "sense.filtered.tau_s": filtered.tau_s(*step),
-        "sense.filtered.overshoot_v": filtered.overshoot(*step),
+        "sense.filtered.tau_s": filtered["SENSE"].tau_s(*step),
+        "sense.filtered.overshoot_v": filtered["SENSE_pin"].overshoot(*step),
         "sense.10n.overshoot_v": direct.overshoot(*step),
         "sense.10n.settling_s": direct.settling_s(*step, 1e-3),
         "step.delay_s": waves["IN_step"].crossing_s(HIGH / 2, step[0])
@@ -68,7 +68,7 @@ def pin_source(
 
 
 def _pin_figures(d: Design, fixture: Fixture, name: str, load_a: float) -> Figures:
-    pin, period_s = name.upper(), 400 * US
+    pin, period_s = name.upper(), max(400 * US, 20 * fixture.sources[name].tau_s)
     load = f"Iload {pin} 0 {steps([(0, 0), (4 * period_s, load_a)], US)}"
     waves = pin_source(d, name, {"level": sweep(period_s)}, [load], 5 * period_s)
     before_s, after_s = 4 * period_s, 5 * period_s
@@ -89,7 +89,8 @@ def _pin_figures(d: Design, fixture: Fixture, name: str, load_a: float) -> Figur
         loads | {"10u": [f"Cboard {pin} 0 10u"]} if name == "vm" else loads
     ).items():
         length_s = 20 * MS if label == "10u" else 3 * MS
-        wave = pin_source(d, name, drives, board, length_s)[pin]
+        seen = f"{pin}_pin" if label == "filtered" else pin
+        wave = pin_source(d, name, drives, board, length_s, seen)[seen]
         figures[f"{name}.{label}.overshoot_v"] = wave.overshoot(20 * US, length_s)
         figures[f"{name}.{label}.settling_s"] = wave.settling_s(20 * US, length_s, 1e-3)
     return figures

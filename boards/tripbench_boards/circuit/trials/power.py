@@ -1,6 +1,7 @@
 """The power card's pulses, with the base card's VM terminal and stop loop around it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from tripbench_boards.circuit.design import Design
 from tripbench_boards.circuit.spice import Wave, Waves, node, steps, transient
@@ -20,6 +21,7 @@ from tripbench_boards.fixture.description import Fixture
 _SHEETS = ("supply", "bank", "order", "sink", "regulator", "monitor", "limits", "logic", "bridge")
 _START_S = 20 * US
 BOARD_AMPS = "i(Vboard)"
+_WORST: dict[str, Any] = {"henries": 1e-6, "threshold_shift_v": 0.4, "bank_v": 4.2}
 
 
 @dataclass(frozen=True)
@@ -91,14 +93,14 @@ def _across(waves: Waves) -> Wave:
 
 
 def _rise(name: str, waves: Waves, p: Pulse) -> Figures:
+    """Times count from the switch's closing."""
     amps = waves[BOARD_AMPS]
-    begun_s = amps.crossing_s(0.05 * p.amps, _START_S)
     half_s = amps.crossing_s(0.5 * p.amps, _START_S)
     return {
         f"{name}.error": amps.at(p.length_s) / p.amps - 1,
-        f"{name}.wait_s": begun_s,
         f"{name}.tau_s": amps.crossing_s(0.816 * p.amps, _START_S) - half_s,
-        f"{name}.to_90_s": amps.crossing_s(0.9 * p.amps, _START_S) - begun_s,
+        f"{name}.to_50_s": half_s,
+        f"{name}.to_90_s": amps.crossing_s(0.9 * p.amps, _START_S),
         f"{name}.overshoot": amps.overshoot(_START_S, p.length_s) / abs(p.amps),
         f"{name}.ripple": amps.ripple(p.length_s - 50 * US, p.length_s) / abs(p.amps),
         f"{name}.stress": stress(waves, lasting=False),
@@ -106,25 +108,36 @@ def _rise(name: str, waves: Waves, p: Pulse) -> Figures:
 
 
 def pulses(d: Design, fixture: Fixture) -> Figures:
-    """Large and small, both ways, with short and long leads and both ends of the FETs' spread."""
+    """Large and small, both ways, with short and long leads and both ends of the FETs' spread.
+
+    The last is more than its compliance can drive through the leads in time.
+    """
     cases = {
         "70A": Pulse(70),
-        "70A.1uH": Pulse(70, henries=1e-6, threshold_shift_v=0.4, bank_v=4.2),
+        "70A.1uH": Pulse(70, **_WORST),
         "-70A": Pulse(-70, threshold_shift_v=-1.5),
         "20A": Pulse(20, henries=1e-6, farads=10e-6),
         "1A": Pulse(1, volts=0.2, ohms=50e-3),
+        # The ends of what the host uses.
+        "80A.1uH": Pulse(80, **_WORST),
+        "-59A.1uH": Pulse(-59, volts=2, ohms=5e-3, **_WORST),
+        "-0.8A": Pulse(-0.8, volts=2, length_s=400 * US),
     }
     figures: Figures = {}
     for name, p in cases.items():
         waves = pulse(d, fixture, p)
         figures |= _rise(f"pulse.{name}", waves, p)
+        if name == "-0.8A":
+            figures["pulse.spike_a"] = max(map(abs, waves[BOARD_AMPS].extremes(0, 2 * _START_S)))
         if name == "70A":
             amps, adc_v = waves[BOARD_AMPS], waves["ADC_current"].at(p.length_s)
             read_a = reading(fixture.meters["current"], adc_v, (-5.12, 5.12))
             seen_s = waves["IN_power"].crossing_s(HIGH / 2, _START_S)
             figures["meter.current"] = read_a / amps.at(p.length_s) - 1
             figures["power.delay_s"] = seen_s - amps.crossing_s(35, _START_S)
-    return figures
+    p = Pulse(-75, volts=2, ohms=1e-3, **_WORST)
+    beyond_a = pulse(d, fixture, p)[BOARD_AMPS].overshoot(_START_S, p.length_s)
+    return figures | {"pulse.beyond.overshoot": beyond_a / abs(p.amps)}
 
 
 def compliance(d: Design, fixture: Fixture) -> Figures:
@@ -143,7 +156,7 @@ def cuts(d: Design, fixture: Fixture) -> Figures:
     """70 A in 1 uH of leads: cut by the board, both ways, and by the emergency stop."""
     figures: Figures = {}
     for name, amps in (("forward", 70), ("backward", -70)):
-        p = Pulse(amps, henries=1e-6, farads=1e-9, cut_s=150 * US, length_s=250 * US, with_vm=True)
+        p = Pulse(amps, henries=1e-6, farads=1e-9, cut_s=250 * US, length_s=350 * US, with_vm=True)
         waves = pulse(d, fixture, p)
         figures |= {
             f"cut.{name}.board_v": max(map(abs, _across(waves).extremes())),
@@ -152,7 +165,7 @@ def cuts(d: Design, fixture: Fixture) -> Figures:
             f"cut.{name}.after_v": abs(_across(waves).at(p.length_s)),
             f"cut.{name}.stress": stress(waves, lasting=False),
         }
-    p = Pulse(70, henries=1e-6, end_s=150 * US, length_s=350 * US)
+    p = Pulse(70, henries=1e-6, end_s=250 * US, length_s=400 * US)
     waves = pulse(d, fixture, p)
     return figures | {
         "stopped.under_1A_s": waves[BOARD_AMPS].crossing_s(1, p.end_s),
