@@ -44,7 +44,10 @@ def _bleed(bench: Bench, balancing: Balancing, items: Sequence[Item]) -> None:
     log = rig.run(script)
     session.levels = hookup.rest
     for key, item in zip(keys, items, strict=True):
-        for amps in log.samples.get(f"{key}_current", []):
+        for read in log.samples.get(f"{key}_current", []):
+            others_a = sum(s[0].value for m, s in log.samples.items() if m != f"{key}_current")
+            doubt_a = read.uncertainty + rig.fixture.bleed_crosstalk * abs(others_a)
+            amps = read._replace(uncertainty=doubt_a)
             verdict = judge(*amps, item.window.min, item.window.max)
             if amps.value > least_a and verdict in ("pass", "info"):
                 session.report(item, amps)

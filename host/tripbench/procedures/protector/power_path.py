@@ -49,7 +49,8 @@ def _test_resistance(item: Item, session: Session) -> None:
     script.sleep(pulse_rest_s(_PULSE_S))
     log = rig.run(script)
     volts, given = log.sample("vm_fine"), script.level("current")
-    if max(volts.value, log.sample("vm").value) > 0.95 * _COMPLIANCE_V:
+    limit_v = _COMPLIANCE_V - abs(log.sample("current").value) * rig.fixture.stage_ohms
+    if max(volts.value, log.sample("vm").value) > 0.95 * limit_v:
         session.report(item, "fail", f"the board does not carry {show(amps, 'A', 3)}")
         return
     verify_readback(rig, "current", given, log.sample("current"))
