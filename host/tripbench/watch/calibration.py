@@ -70,6 +70,9 @@ class ProbeCalibration(_Strict):
             errors = {".".join(map(str, found["loc"])): found["msg"] for found in error.errors()}
             if "format" in errors:
                 raise InputError(f"{path}: format: this tripbench reads format 1") from None
+            if (first := error.errors()[0])["type"] in ("json_invalid", "value_error"):
+                cause = first["msg"].removeprefix("Value error, ")
+                raise InputError(f"{path}: not as watch --calibrate wrote it: {cause}") from None
             if errors.keys() & {"kind", ""}:
                 raise InputError(f"{path}: not a file from tripbench watch --calibrate") from None
             raise InputError("{}: {}: {}".format(path, *next(iter(errors.items())))) from None

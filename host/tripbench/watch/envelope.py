@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from tripbench.units import show
 from tripbench.watch.rows import Limit, Rule, Slice, Watched, cell_of
+from tripbench.watch.spans import Span
 
 States = Mapping[str, bool | None]
 """By output, whether it is as a protection makes it. None while that cannot be seen."""
@@ -68,13 +69,13 @@ class Envelope:
     def owed(self, output: str) -> Rule | None:
         return self._owed.pop(output, (None, 0.0))[0]
 
-    def switched_off(self, output: str, current_v: float, time_s: float) -> None:
+    def switched_off(self, output: str, current: Span, time_s: float) -> None:
         """On a whole board, the current that this switch carried must now end."""
         watched = self._watched
         sign = {"discharge": 1, "charge": -1}.get(watched.outputs[output].role, 0)
-        flowed = sign * current_v > _LEAST_FLOW_V[watched.current_key]
+        flowed = sign * current.first - current.doubt > _LEAST_FLOW_V[watched.current_key]
         if flowed and watched.target.board.hookup == "terminals":
-            self._flows[output] = current_v, time_s + _FLOW_S
+            self._flows[output] = current.first, time_s + _FLOW_S
 
     def advance(self, spans: Slice, start_s: float, end_s: float, states: States) -> list[Breach]:
         """The breaches that begin in this time."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from tripbench.measuring.session import Item
 from tripbench.parts.target import Window
 from tripbench.record import Evidence, Measurement, NotTested, Verdict
 from tripbench.units import show
@@ -121,13 +122,8 @@ class Findings:
     ) -> Finding:
         window, episode = row.window, sighting.episode
         sign = 1 if row.is_delay else episode.limit.condition.sign
-
-        def verdict_of(found: Interval) -> Verdict:
-            return judge(sign * found.likely, found.uncertainty, window.min, window.max)
-
-        if verdict_of(signed) == "inconclusive" != verdict_of(signed.centred()):
-            signed = signed.centred()
-        verdict, notes = verdict_of(signed), [note]
+        value, notes = sign * signed.likely, [note]
+        verdict = judge(value, signed.uncertainty, window.min, window.max)
         if verdict == "fail" and doubtful:
             verdict, notes = "inconclusive", [doubtful]
         if len(sighting.keys) > 1:
@@ -139,7 +135,6 @@ class Findings:
             end_s=episode.latest_s + shown_s / 4,
             signals=(*sighting.keys, sighting.output),
         )
-        value = sign * signed.likely
         found = _measurement(row, window, sighting.cell, value, signed.uncertainty, verdict)
         details = {"note": "; ".join(filter(None, notes)), "evidence": evidence}
         return Finding(sighting, signed, found.model_copy(update=details))
@@ -235,17 +230,5 @@ def _wrong_release(row: Row, cell: int | None, release: Measurement) -> Measurem
 def _measurement(
     row: Row, window: Window, cell: int | None, value: float, uncertainty: float, verdict: Verdict
 ) -> Measurement:
-    return Measurement(
-        symbol=window.symbol,
-        cell=cell,
-        value=value,
-        uncertainty=uncertainty,
-        unit=window.unit,
-        min=window.min,
-        typ=window.typ,
-        max=window.max,
-        limit_source=window.limit_source,
-        verdict=verdict,
-        group=row.rule.name,
-        description=window.description,
-    )
+    found = Item(window, cell).measured(value, uncertainty, verdict)
+    return found.model_copy(update={"group": row.rule.name})

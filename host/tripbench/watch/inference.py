@@ -53,9 +53,6 @@ class Interval(NamedTuple):
     def uncertainty(self) -> float:
         return max(self.likely - self.low, self.high - self.likely)
 
-    def centred(self) -> "Interval":
-        return self._replace(likely=(self.low + self.high) / 2)
-
 
 def _small(limit: Limit) -> float:
     return _SMALL_SHARE * abs(limit.far) + 0.5e-3 * abs(limit.factor)

@@ -166,7 +166,7 @@ class Observer:
             envelope.tripped(cause.rules[0], name, edge.latest_s, self.states)
         before = [s for s in self._history if s["vm"].start_s < edge.earliest_s - 1e-3] or None
         if before:
-            envelope.switched_off(name, before[-1][self.watched.current_key].first, edge.latest_s)
+            envelope.switched_off(name, before[-1][self.watched.current_key], edge.latest_s)
         if not cause.allowed:
             envelope.excused.add(name)
             if found is None or found.verdict != "fail":

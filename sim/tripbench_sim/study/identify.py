@@ -1,24 +1,31 @@
 """Runs `tripbench identify` on every shipped protector.
 
-    python -m tripbench_sim.study.identify [--seed N] [PART]...
+    python -m tripbench_sim.study.identify [--seed N] [--whole] [PART]...
 
 A family's first variant is tried on each of its hook-ups, and the others take them in turn. Each
-board has its cells' trip levels and every trip delay anywhere in their windows. A line is right if
-the true part is among the candidates, the written file passes the same board, and it fails that
-board with either trip level 100 mV higher or lower. The simulator stops any run that takes a pin
-beyond the true part's ratings. With names, only the parts whose numbers start so are tried.
+board has its cells' trip levels and every trip delay anywhere in their windows. The true part must
+be among the candidates, and the simulator stops any run that takes a pin beyond its ratings.
+
+Variants of one shape differ only in their figures, so a sample of each family goes on to the file.
+That must pass the same board, and fail it with either trip level 100 mV higher or lower.
+With names, only the parts whose numbers start so are tried.
 """
 
 import argparse
 import random
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 
 from tripbench.errors import TripbenchError
+from tripbench.identify.candidates import candidates
+from tripbench.identify.exploration import explore
 from tripbench.identify.found import Allowance
 from tripbench.identify.identification import identify
+from tripbench.measuring.transition import BoardError
 from tripbench.parts.loader import load
 from tripbench.parts.reading.catalogue import example_options, families
 from tripbench.parts.target import Condition, Target
@@ -88,20 +95,52 @@ def trouble(truth: Target, seed: int = 0) -> str:
     return ""
 
 
+def _unnamed(truth: Target, seed: int) -> str:
+    """The search alone, which takes a quarter of the time."""
+    with _simulation(truth, _draw(truth, seed), seed).tester() as tester:
+        found = explore(tester._rig(), Allowance(truth.cells), truth.board, None, lambda step: None)
+    names = [candidate.part for candidate in candidates(found)]
+    return "" if truth.part in names else f"not among {names}"
+
+
+def _sample(family: list[Target]) -> list[Target]:
+    """The first variant, the first of each other shape, and those with extreme trip levels."""
+
+    def shape(truth: Target) -> str:
+        ways = [(p.name, p.outputs, len(p.releases)) for p in truth.protections]
+        return repr((ways, truth.ratings, truth.outputs))
+
+    chosen = [truth for truth in family if truth.part == family[0].part]
+    chosen += {shape(truth): truth for truth in reversed(family)}.values()
+    for above in _TRIPS if len(family[0].protections) > 1 else [True]:
+        ordered = sorted(family, key=lambda truth: _first_trip(truth, above).level.nominal)
+        chosen += [ordered[0], ordered[-1]]
+    return chosen
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=[""])
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--whole", action="store_true", help="try every variant's file")
     given = parser.parse_args()
-    right = total = 0
-    for truth in subjects(given.parts):
-        try:
-            wrong = trouble(truth, given.seed)
-        except TripbenchError as error:
-            wrong = f"error: {error}"
-        right, total = right + (not wrong), total + 1
-        print(f"{truth.part:20}{truth.board.hookup:11}{wrong or 'right'}", flush=True)
-    print(f"{right} of {total} right, in {time.process_time():.0f} s of CPU")
+    right: Counter[str] = Counter()
+    total: Counter[str] = Counter()
+    for _, members in groupby(subjects(given.parts), lambda truth: truth.family):
+        family = list(members)
+        sample = family if given.whole else _sample(family)
+        for truth in family:
+            kind = "file" if any(truth is chosen for chosen in sample) else "name"
+            try:
+                wrong = (trouble if kind == "file" else _unnamed)(truth, given.seed)
+            except (TripbenchError, BoardError) as error:
+                wrong = f"error: {error}"
+            right[kind], total[kind] = right[kind] + (not wrong), total[kind] + 1
+            print(f"{truth.part:20}{truth.board.hookup:11}{kind:6}{wrong or 'right'}", flush=True)
+    print(
+        f"{right.total()} of {total.total()} right; {right['file']} of {total['file']} with files"
+    )
+    print(f"{time.process_time():.0f} s of CPU")
 
 
 if __name__ == "__main__":

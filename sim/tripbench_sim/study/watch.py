@@ -34,6 +34,7 @@ _BOARDS: tuple[tuple[str, dict[str, str]], ...] = (
     ("LPB3044-ADAS", {"hookup": "terminals", "shunt": "5mohm 1%", "cell_filter": "100us"}),
 )
 _BAD_EVERY = 5
+_TARGET_V = {False: 10e-3, True: 2e-3}
 _CHARGER_A = -0.3
 
 
@@ -100,7 +101,7 @@ def trial(seed: int, *, cuts_off: bool = True) -> Trial:
 
 def _study(seeds: range) -> None:
     errors: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
-    blamed, uncovered, unseen, escaped, slow = [], [], [], [], []
+    blamed, uncovered, unseen, escaped, missed = [], [], [], [], []
     for seed in seeds:
         done = trial(seed)
         blamed += [seed] * (done.record.verdict in ("fail", "error"))
@@ -110,7 +111,8 @@ def _study(seeds: range) -> None:
                 continue
             error = abs(found.value - true)
             uncovered += [seed] * (error > found.uncertainty)
-            slow += [seed] * (found.unit == "s" and error > 0.01 * true + 100e-6)
+            target = 0.01 * true + 100e-6 if found.unit == "s" else _TARGET_V[done.calibrated]
+            missed += [seed] * (error > target)
             kind = f"{'calibrated' if done.calibrated else 'uncalibrated'}, cell {done.cell}, mV"
             errors["delay, ms" if found.unit == "s" else kind].append((error, found.uncertainty))
         if seed % _BAD_EVERY == 0 and trial(seed, cuts_off=False).record.verdict != "fail":
@@ -126,7 +128,9 @@ def _study(seeds: range) -> None:
         )
     bad = sum(seed % _BAD_EVERY == 0 for seed in seeds)
     print(f"Of {len(seeds)} good boards, blamed: {blamed}; a row not read: {unseen}")
-    print(f"Error beyond its uncertainty: {uncovered}; delay beyond 1 % + 100 us: {slow}")
+    print(
+        f"Error beyond its uncertainty: {uncovered}; beyond 10 mV, 2 mV or 1 % + 100 us: {missed}"
+    )
     print(f"Of {bad} that never cut off, not failed: {escaped}")
 
 

@@ -7,9 +7,9 @@ import subprocess
 
 import pytest
 
-from tripbench import load
+from tripbench import InputError, load
 from tripbench.calibration.accuracy import Accuracy
-from tripbench.watch.calibration import Meters
+from tripbench.watch.calibration import Meters, ProbeCalibration
 from tripbench.watch.probes import PROBES, TAPS
 from tripbench_sim.watch.probes import RealProbes
 from tripbench_sim.watch.simulation import WatchSimulation
@@ -86,3 +86,15 @@ def test_calibration_narrows_every_cell_and_stays_honest_even_with_a_poor_meter(
         for number, true_v in enumerate(cells_v, 1):
             found = meters.cell(number, readings)
             assert abs(found.volts - true_v) < found.doubt_v < most_v
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [('"B1"', '"B9"', "B1 is missing"), ('"watch",', '"watch"', r"JSON: .* line 4")],
+)
+def test_a_damaged_calibration_is_refused_with_its_place(tmp_path, old, new, words):
+    path = tmp_path / "probes.json"
+    WatchSimulation(load("DW01A")).calibration().save(path)
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=words):
+        ProbeCalibration.load(path)

@@ -172,6 +172,14 @@ def test_a_shorted_fet_fails_although_its_gate_works():
 
 
 @pytest.mark.slow
+def test_the_offset_of_an_uncalibrated_sense_probe_is_no_current():
+    board = THREE | {"hookup": "terminals", "shunt": "5mohm 1%"}
+    record = watch(LPB, [(0.3, {"cell1": 4.4})], options=board, seed=2151, tail_s=1.8)
+    assert record.trace["sense"].points[0].value <= -0.003
+    assert (record.verdict, edges(record)) == ("pass", [("CO", False, "overcharge")])
+
+
+@pytest.mark.slow
 def test_a_short_dip_is_not_taken_for_the_start_of_the_delay():
     moves = [(0.3, {"cell1": 4.4}), (0.9, {"cell1": 3.5}), (0.905, {"cell1": 4.4})]
     record = watch(LPB, moves, options=THREE, tail_s=0.6)
