@@ -17,13 +17,13 @@ every_model = pytest.mark.parametrize("model", [DW01A, S8261, BQ29700, HY2120])
 every_hookup = pytest.mark.parametrize("hookup", HOOKUPS)
 
 FINER_THAN_THE_FIXTURE = {
-    DW01A: ("TOI2", 35e-6, "t_OI2"),
-    S8261: ("IPDN", 70e-9, "I_PDN"),
-    BQ29700: ("IPower_down", 70e-9, "I_POWER_DOWN"),
-    HY2120: ("IPD", 70e-9, "I_PD"),
+    DW01A: ("TOI2", 40e-6, "t_OI2"),
+    S8261: ("IPDN", 77e-9, "I_PDN"),
+    BQ29700: ("IPower_down", 77e-9, "I_POWER_DOWN"),
+    HY2120: ("IPD", 77e-9, "I_PD"),
 }
 """A tenth of these windows is 5 us or 10 nA, which is less than the fixture's uncertainty. So the
-chips at the high end have them three tenths inside. Last comes the part file's symbol."""
+chips at the high end have them about two tenths inside. Last comes the part file's symbol."""
 
 
 def run(model, hookup, plan, place=TYPICAL, only=None, **traits):
@@ -39,13 +39,7 @@ def run(model, hookup, plan, place=TYPICAL, only=None, **traits):
 @pytest.mark.parametrize("place", [LOW, HIGH], ids=["low", "high"])
 def test_a_chip_near_the_ends_of_its_windows_passes(model, hookup, plan, place):
     row, value, _ = FINER_THAN_THE_FIXTURE[model]
-    record = run(model, hookup, plan, place, **({row: value} if place == HIGH else {}))
-    if (model, hookup, plan, place) != (BQ29700, "pins", "full", HIGH):
-        assert_passes(record)
-        return
-    # Its low levels are stated at 30 uA, a load whose error leaves them in doubt by about 60 mV.
-    assert labels(record, "inconclusive") == {"V_OL_COUT", "V_OL_DOUT"}
-    assert not labels(record, "fail")
+    assert_passes(run(model, hookup, plan, place, **({row: value} if place == HIGH else {})))
 
 
 @pytest.mark.slow
@@ -91,3 +85,11 @@ def test_a_low_chip_passes_the_screen(model, hookup):
 
 def test_a_chip_that_lets_a_cell_overcharge_fails_the_screen():
     assert "V_OVP@1" in labels(run(BQ29700, "pins", "screen", VOVP=4.288), "fail")
+
+
+@pytest.mark.parametrize(("volts", "verdict"), [(0.48, "pass"), (0.52, "fail")])
+def test_a_low_level_under_30_ua_is_told_within_20_mv_of_its_limit(volts, verdict):
+    record = run(BQ29700, "pins", "full", only=["V_OL_COUT"], **{"COUT VOL": volts})
+    found = record.measurement("V_OL_COUT")
+    assert found.verdict == verdict
+    assert abs(found.value - volts) <= found.uncertainty

@@ -177,8 +177,13 @@ def _gate(session: Session, reading: Reading) -> str:
     return session.hookup.gates[reading.pin]
 
 
-def _gate_level(session: Session, reading: Reading) -> Estimate:
-    """To the row's own supply and back in one program, before any protection can act."""
+def _sample_gate(
+    session: Session, reading: Reading, loads_a: Sequence[float | None]
+) -> list[Estimate]:
+    """To the row's own supply and back in one program, before any protection can act.
+
+    The pin is read once under each of these currents into it, or with None unloaded.
+    """
     hookup, gate = session.hookup, _gate(session, reading)
     script = session.rig.script()
     levels = _at_own_supply(hookup, reading, session.levels)
@@ -186,24 +191,50 @@ def _gate_level(session: Session, reading: Reading) -> Estimate:
     if reading.measure == "off_level" and reading.during in by_cells:
         levels = {**levels, "vm": min(levels.get("vm", 0.0), 0.0)}  # a charge gate rides on VM
     hookup.apply(script, levels)
+    script.sleep(hookup.settling_s(["cell1"]))
     load = gate.replace("gate", "load")
-    high = (reading.measure != "off_level") == hookup.output(reading.pin or "").on_high
-    if reading.load_a:
-        script.set("gate_load", -reading.load_a if high else reading.load_a)
-        script.switch({load: True})
-    script.sleep(_GATE_SETTLING_S + hookup.settling_s(["cell1"]))
-    script.sample(gate, _CONVERSIONS)
+    for amps in loads_a:
+        if amps is not None:
+            script.set("gate_load", amps)
+        script.switch({load: amps is not None})
+        script.sleep(_GATE_SETTLING_S)
+        script.sample(gate, _CONVERSIONS)
     script.switch({load: False})
     hookup.apply(script, session.levels)
-    volts = session.rig.run(script).sample(gate)
+    return list(session.rig.run(script).samples[gate])
 
+
+def _loaded_low_level(session: Session, reading: Reading, load_a: float) -> Estimate:
+    """The load makes a low level, so the source's offset would be a large share of it.
+
+    That offset shows as the pin's move when the source is connected at zero. It is taken out, and
+    what is left of the move counts as doubt.
+    """
+    source = session.rig.scales.sources["gate_load"]
+    meter = session.rig.scales.meters[_gate(session, reading)]
+    bare, at_zero, loaded = _sample_gate(session, reading, (None, 0.0, load_a))
+    most_a, rise_v = source.uncertainty(0.0), loaded.value - at_zero.value
+    zero_a = load_a * (bare.value - at_zero.value) / rise_v if rise_v > 0 else 0.0
+    zero_a = min(max(zero_a, -most_a), most_a)
+    bare, at_zero, loaded = _sample_gate(session, reading, (None, zero_a, zero_a + load_a))
+    left_v = abs(at_zero.value - bare.value)
+    left_v += meter.difference_uncertainty(left_v, _CONVERSIONS)
+    share = (source.difference_uncertainty(load_a) + source.lsb) / load_a
+    doubt_v = (1 + _DRIVE_SPREAD) * (left_v + share * abs(loaded.value))
+    return Estimate(loaded.value, loaded.uncertainty + doubt_v)
+
+
+def _gate_level(session: Session, reading: Reading) -> Estimate:
+    load_a = reading.load_a
+    high = (reading.measure != "off_level") == session.hookup.output(reading.pin or "").on_high
+    if load_a and not high:
+        volts = _loaded_low_level(session, reading, load_a)
+    else:
+        [volts] = _sample_gate(session, reading, [-load_a if load_a else None])
     # The fixture's load pulls the pin down through its drive resistance.
     amps = volts.value / session.rig.fixture.gate_load_ohms
     least_v, most_v = (amps * ohms for ohms in _drive_span_ohms(session, reading))
     doubt_v = volts.uncertainty + abs(most_v - least_v) / 2
-    if reading.load_a and not high:  # the load makes a low level, and so does the load's error
-        load_error_a = session.rig.scales.sources["gate_load"].uncertainty(reading.load_a)
-        doubt_v += (1 + _DRIVE_SPREAD) * abs(volts.value) * load_error_a / reading.load_a
     return Estimate(volts.value + (least_v + most_v) / 2, doubt_v)
 
 
