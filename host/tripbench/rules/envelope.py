@@ -137,7 +137,7 @@ class _Compiler:
         if trip.quantity == "current" and self._hookup.target.senses_on_vm:
             # Behind a switch that is off, a body diode's drop looks like a large current.
             others = [o.name for o in self._outputs if o.name not in protection.outputs]
-            probed = view.pushing(0) & view.commanded("vm", 0.0, trip.above)
+            probed = view.pushing(0) & view.may_pass_for(protection)
             pushed = view.pushing(trip.sign) | probed
             may |= pushed & any_of(~self._must_rest[name] for name in others)
         if trip.quantity == "vm" and self._on_terminals and trip.sign * trip.level.nominal > 0:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from tripbench.hookups.hookup import GATE_LEVEL_V, Hookup, Levels
-from tripbench.parts.target import Condition, Window
+from tripbench.parts.target import Condition, Protection, Window
 from tripbench.rules.logic import (
     FALSE,
     TRUE,
@@ -34,7 +34,7 @@ _LAG_TAUS = 11
 """A step of any size is then within one code of its end."""
 _CURRENT_BEGINS_S = 15e-6
 """From the write to the switch, and on to where the current counts as flowing."""
-_NEAR_REST_V = 0.05
+_NEAR_REST_V, _LEAST_FETS_SHARE = 0.05, 0.5
 _PAST_DIODE_V, _UNDER_DIODE_V, _LEAST_PUSH_V = 0.9, 0.45, 0.03
 _FULL_CELL_V, _CELL_STEP_V = 5.0, 1.5
 _GATE_STEPS_V = (GATE_LEVEL_V, 0.6)
@@ -208,11 +208,24 @@ class View:
         role = "discharge" if level > 0 else "charge"
         seen = [self.seen(output.name) for output in hookup.target.outputs if output.role == role]
         if (level > 0) == above:
+            blocked = any_of(switch.off for switch in seen)
+            if abs(level) < _UNDER_DIODE_V:  # so near to zero, either switch lets VM move
+                blocked |= self.gently_probed() & ~Pin(hookup.fixture.inputs["flow"])
             # A conducting board holds VM at zero. But one that lets go under a load must not be
             # excused by the fall that it causes, so an open switch counts until it is seen closed.
             lasts_s = blur_s(hookup) + 2 * hookup.settling_s(["vm"]) + 4 * self.pass_s
-            pushed &= table.let(stretch(any_of(switch.off for switch in seen), lasts_s))
+            pushed &= table.let(stretch(blocked, lasts_s))
         return table.let(pushed)
+
+    def may_pass_for(self, protection: Protection) -> Expr:
+        """Across FETs that are not both on, the VM source may give the drop of its current."""
+        hookup = self.hookup
+        stated, fets = hookup.target.protection(protection.name).trip, hookup.target.board.fets
+        least_v = min(map(abs, limits(hookup, stated.level)))
+        if stated.quantity == "current":
+            least_v *= _LEAST_FETS_SHARE * fets.ohms if fets else 0.0
+        under = self.commanded("vm", stated.sign * least_v, not stated.above)
+        return stretch(~under, blur_s(hookup))
 
     def shows_promptly(self, trip: Condition) -> Expr:
         """Where only the VM source shows a current's trip, it pushes no further than a pulse."""

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from tripbench.hookups.hookup import Hookup, Levels
+from tripbench.measuring.levels import Knowledge, width
 from tripbench.parts.target import Condition, Protection, Release
 from tripbench.rules.promises import watches_level
 from tripbench.rules.view import limits, most_push_v
@@ -18,6 +19,7 @@ LEAST_SUPPLY_V = 1.5
 
 _MARGIN = 0.25
 _DOUBTS = 3
+_NEARLY_WIDTHS = 0.1
 _OF_RATING = 0.9
 _FAR_TIMES = 3
 """A real short circuit, against the threshold."""
@@ -35,8 +37,8 @@ class _End(NamedTuple):
 class Aims:
     """It is asked about the hook-up's own conditions only, and remembers them by identity."""
 
-    def __init__(self, hookup: Hookup) -> None:
-        self.hookup = hookup
+    def __init__(self, hookup: Hookup, known: Knowledge) -> None:
+        self.hookup, self._known = hookup, known
         self._rest_v = hookup.pack_v(hookup.rest)
         self._spans: dict[tuple[int, float], tuple[_End, _End]] = {}
 
@@ -71,6 +73,13 @@ class Aims:
     def short(self, condition: Condition, levels: Levels) -> float | None:
         """A level near the window that meets it on none."""
         return self._outside(condition, levels, -1)
+
+    def nearly(self, trip: Condition, levels: Levels, key: str) -> float:
+        """Just short of where this device was seen to trip, or else of the typical level."""
+        cell = int(key.removeprefix("cell")) if trip.quantity == "cell" else None
+        seen = self._known.centre(trip.level, cell) if trip.level.symbol else trip.level.nominal
+        seen += trip.level.supply_share * (self.hookup.pack_v(levels) - self._rest_v)
+        return seen - trip.sign * _NEARLY_WIDTHS * width(trip.level)
 
     def through(self, condition: Condition, levels: Levels, count: int) -> list[float]:
         """Even steps from one end of the window to just inside the other."""
@@ -114,7 +123,7 @@ class Aims:
         return moved if self.opens(conditions, moved) else None
 
     def far(self, protection: Protection, levels: Levels, key: str) -> float | None:
-        """The datasheet's own test step, or further, but short of the next protection's window."""
+        """The datasheet's own test step, or further, but short of the next protection."""
         hookup, trip = self.hookup, protection.trip
         sign, past = trip.sign, self.past(trip, levels)
         if past is None:
@@ -128,8 +137,11 @@ class Aims:
         reach = sign * far
         for other in hookup.protections:
             theirs = other.trip
-            if (theirs.quantity, theirs.above) == (trip.quantity, trip.above):
+            same_way = (theirs.quantity, theirs.above) == (trip.quantity, trip.above)
+            if same_way and other is not protection:
                 short = self.short(theirs, levels)
+                if not watches_level(other):  # the next tier would only end the wait sooner
+                    short = self.nearly(theirs, levels, key)
                 if short is not None and sign * short > sign * trip.level.nominal:
                     reach = min(reach, sign * short)
         if (step := self._test_step(protection)) is not None:

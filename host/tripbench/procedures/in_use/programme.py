@@ -6,12 +6,13 @@ three pairs. So the time grows with the number of pairs, and not with every prod
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import cycle, product
+from itertools import count, product
 
 from tripbench.hookups.hookup import Hookup
 from tripbench.measuring.levels import Knowledge
 from tripbench.parts.target import Protection
 from tripbench.procedures.in_use.aims import Aims
+from tripbench.procedures.in_use.pairs import Pair
 from tripbench.procedures.in_use.rehearsal import Rehearsal
 from tripbench.procedures.in_use.trial import Approach, Backdrop, Trial, Visit
 from tripbench.procedures.in_use.tripping import LINGER_S
@@ -52,14 +53,14 @@ def _usual_s(protection: Protection) -> float:
 
 class _Programme:
     def __init__(self, hookup: Hookup, known: Knowledge, effort: Effort) -> None:
-        self._hookup, self._known, self._effort = hookup, known, effort
-        self._aims, self._hold_s = Aims(hookup), hookup.target.board.hold_s
+        self._hookup, self._effort = hookup, effort
+        self._aims, self._hold_s = Aims(hookup, known), hookup.target.board.hold_s
         self._backdrops = list(self._all_backdrops())
         self._protections = [p for p in hookup.protections if p.during or not hookup.hides(p)]
         cells = hookup.cells
         spread = [cells[n * (len(cells) - 1) // (_MOST_CELLS - 1)] for n in range(_MOST_CELLS)]
         self._cells = list(dict.fromkeys(spread))
-        self._turns = {p.name: cycle(self._cells) for p in self._protections}
+        self._turns = {p.name: count() for p in self._protections}
         self._needs = {p.name: self._all_needs(p) for p in self._protections}
 
     def _all_backdrops(self) -> Iterator[Backdrop]:
@@ -97,7 +98,7 @@ class _Programme:
         return needs
 
     def _rehearsal(self, backdrop: Backdrop) -> Rehearsal:
-        return Rehearsal(self._aims, self._known, backdrop)
+        return Rehearsal(self._aims, backdrop)
 
     def _undisturbed(self, backdrop: Backdrop, host: Protection | None) -> set[str]:
         """A pack with one cell overcharged is not flat, whatever the others are."""
@@ -124,14 +125,15 @@ class _Programme:
         approaches = [Approach.STEP]
         if any_way and not needs & (words | {Approach.STEP}):
             approaches = [*(way for way in Approach if way in needs), Approach.STEP]
-        first = next(self._turns[protection.name])
+        turn = next(self._turns[protection.name])
+        first = self._cells[turn % len(self._cells)]
         cells = sorted(self._cells, key=lambda cell: cell != first)
         for approach, cell in product(approaches, cells):
             quick = effort.tries_apart or _usual_s(protection) < _QUICK_S
             both_sides = quick or (approach is Approach.STEP and _usual_s(protection) < _SLOW_S)
             hold_s = self._hold_s if effort.holds_every_trip else _BRIEF_S
             twice = quick and not protection.during
-            visit = Visit(protection, approach, cell, hold_s, both_sides, twice)
+            visit = Visit(protection, approach, cell, hold_s, both_sides, twice, turn)
             if rehearsal.can(visit):
                 return visit
         return None
@@ -226,27 +228,17 @@ class _Programme:
             rehearsal.visit(visit)
             yield rehearsal.stage.trial()
 
-    def _handovers(self) -> Iterator[Trial]:
-        """The pairs that cannot be seen at once: one's cause comes while the other is tripped."""
+    def _pairs(self) -> Iterator[Trial]:
         for host, guest in product(self._protections, repeat=2):
-            rehearsal = self._rehearsal(Backdrop(self._hookup.rest))
-            firsts = all(tiers_of(p, self._hookup.protections)[0] is p for p in (host, guest))
-            if not firsts or host.turns_on or not rehearsal.can(Visit(host)):
-                continue
-            rehearsal.begin_host(Visit(host))
-            visit = Visit(guest, cell=self._cells[-1])
-            if not (rehearsal.stage.stuck or rehearsal.can(visit)) and rehearsal.can_follow(visit):
-                rehearsal.try_unpromised(visit)
-                if not rehearsal.stage.stuck:
-                    rehearsal.follow(visit)
-                yield rehearsal.stage.trial()
+            visit = Visit(guest, cell=self._cells[-1], hold_s=self._hold_s, both_sides=True)
+            yield from Pair(self._aims, Visit(host), visit).trials()
 
     def trials(self) -> Iterator[Trial]:
         yield from self._under_hosts()
         for protection in self._protections:
             yield from self._alone(protection)
         if self._effort.tries_apart:
-            yield from self._handovers()
+            yield from self._pairs()
 
 
 def _estimate_s(hookup: Hookup, effort: Effort) -> float:
@@ -262,6 +254,6 @@ def _estimate_s(hookup: Hookup, effort: Effort) -> float:
 
 
 def choose_trials(hookup: Hookup, known: Knowledge) -> list[Trial]:
-    """`known` only tells a slow approach where to linger."""
+    """`known` only tells a slow approach where to linger, and a large step where to stop."""
     fitting = (effort for effort in EFFORTS if _estimate_s(hookup, effort) <= ALLOWANCE_S)
     return list(_Programme(hookup, known, next(fitting, EFFORTS[-1])).trials())

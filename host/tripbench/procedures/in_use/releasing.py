@@ -1,18 +1,18 @@
 """The moves that take a cause away, and open a way out of each protection that it tripped."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from tripbench.hookups.hookup import GATE_LEVEL_V, Levels
 from tripbench.parts.target import UNSTATED_DELAY_S, Protection, Release
 from tripbench.procedures.in_use.stage import Stage
 from tripbench.procedures.in_use.trial import (
+    ATTACHMENTS,
     Approach,
     Visit,
 )
-from tripbench.procedures.in_use.tripping import linger_level
 from tripbench.procedures.in_use.waits import LOOK_S, usual_delay_s
-from tripbench.rules.promises import Patience, watches_level
+from tripbench.rules.promises import Patience, tiers_of, watches_level
 from tripbench.rules.view import gate_floor_v
 
 _MOST_ROUNDS = 3
@@ -29,7 +29,8 @@ def _wait_unreleased(stage: Stage, visit: Visit) -> None:
     if protection.trip.quantity == "sense":
         changes = {"sense": 0.0}
     elif visit.approach is Approach.SLOW:  # it goes as gently as it came
-        stage.moved[stage.key(visit)] = linger_level(stage, visit)
+        key = stage.key(visit)
+        stage.moved[key] = aims.nearly(protection.trip, stage.levels(), key)
     elif own and protection.trip.quantity != "vm":
         furthest = max(own, key=lambda condition: condition.sign * condition.level.nominal)
         short = aims.short(furthest, stage.levels())
@@ -111,6 +112,17 @@ def let_go(stage: Stage, leaving: list[Protection], before: Levels) -> None:
     stage.moved |= {key: value for key, value in changes.items() if key != "vm"}
 
 
+def _shows_return(stage: Stage, names: list[str], vm_v: float, held: set[str]) -> bool:
+    """Whether these outputs can be seen to come back on, while those in `held` stay off."""
+    hookup = stage.hookup
+    if hookup.carries_current:  # a gentle push shows nothing while another switch is off
+        own_port = len(hookup.rest_views()) == 1 or hookup.watching_vm(names) * vm_v > 0
+        return hookup.sees(names, vm_v) and own_port and not held
+    # A charge gate that is off rides on VM, and may read as high.
+    gates = (name for name in names if hookup.output(name).role == "charge")
+    return all(vm_v + gate_floor_v(hookup, name) < GATE_LEVEL_V for name in gates)
+
+
 def _await_return(
     stage: Stage,
     names: list[str],
@@ -119,21 +131,58 @@ def _await_return(
     usual_s: float,
     changes: dict[str, float],
 ) -> None:
-    hookup, seen = stage.hookup, True
-    if hookup.carries_current and not on:
+    if stage.hookup.carries_current and not on:
         view = stage.in_view(names)
         changes, seen = changes | (view or {}), view is not None
-    elif hookup.carries_current:  # a gentle push shows nothing while another switch is off
-        vm_v = stage.levels(**changes)["vm"]
-        own_port = len(hookup.rest_views()) == 1 or hookup.watching_vm(names) * vm_v > 0
-        seen = hookup.sees(names, vm_v) and own_port and not stage.held_outputs()
-    else:  # a charge gate that is off rides on VM, and may read as high
-        vm_v = stage.levels(**changes)["vm"]
-        gates = (name for name in names if hookup.output(name).role == "charge")
-        seen = all(vm_v + gate_floor_v(hookup, name) < GATE_LEVEL_V for name in gates)
+    else:
+        seen = _shows_return(stage, names, stage.levels(**changes)["vm"], stage.held_outputs())
     stage.add(span_s, names, on if seen else None, usual_s, **changes)
     if not seen:
         stage.glance(names)
+
+
+def _hard_ways(stage: Stage, visit: Visit, before: Levels) -> Iterator[tuple[Release, Levels, str]]:
+    """Each release that is open with a load or a charger attached, or after a leap of the cells."""
+    protection, aims, hookup = visit.protection, stage.aims, stage.hookup
+    moved = dict(stage.moved)
+    _without_cause(stage, protection, before)
+    calm, stage.moved = stage.levels(vm=hookup.gentle_v), moved
+    paths, trip = hookup.ways_out(protection), protection.trip
+    leaps = visit.approach is Approach.FAR and trip.quantity == "cell" and not stage.kept
+    if leaps and (end := aims.brink("cell", not trip.above)) is not None:
+        leap = calm | dict.fromkeys(hookup.cells, end)
+        words = f"by a leap to a {'flat' if trip.above else 'full'} pack"
+        yield from ((path, leap, words) for path in paths if aims.opens(path, leap))
+        return
+    for role, thing in ATTACHMENTS.items() if stage.role(protection) else ():
+        for path in paths:
+            met = aims.meeting(tuple(c for c in path if c.quantity != "vm"), calm)
+            if met is not None and "current" not in met:
+                met["vm"] = aims.attached_vm(role, met)
+                if aims.opens(path, met):
+                    yield path, met, f"with {thing} attached"
+
+
+def _leave_the_hard_way(stage: Stage, visit: Visit, before: Levels) -> None:
+    """The ordinary release follows, and ends at once if this one has worked."""
+    protection, names = visit.protection, list(visit.protection.outputs)
+    others = [p for p in stage.tripped.values() if not p.turns_on]
+    others = [p for p in others if p not in tiers_of(protection, stage.hookup.protections)]
+    held = {name for other in others for name in other.outputs}
+    if stage.keeps_vm or protection.during or held & set(names):
+        return
+    sharing = [p for p in stage.hookup.protections if set(p.outputs) & set(names)]
+    ways = [
+        (path, levels, words)
+        for path, levels, words in _hard_ways(stage, visit, before)
+        if _shows_return(stage, names, levels["vm"], held)
+        and not any(stage.aims.may_trip(other, levels) for other in sharing if not other.during)
+    ]
+    if ways:
+        path, levels, words = ways[visit.turn % len(ways)]
+        stage.say(protection, f"the release of {protection.name} {words}")
+        span_s, on = stage.waits.release_s(protection, path), not protection.turns_on
+        stage.add(span_s, names, on, usual_delay_s(*path), **levels)
 
 
 def release(stage: Stage, visit: Visit, before: Levels, staying: Iterable[str] = ()) -> None:
@@ -146,6 +195,7 @@ def release(stage: Stage, visit: Visit, before: Levels, staying: Iterable[str] =
         _wait_unreleased(stage, visit)
     if not stage.kept:
         stage.glance(reversed(stage.hookup.switch_names))
+    _leave_the_hard_way(stage, visit, before)
     stage.say(protection, f"the release of {protection.name}")
     for _ in range(_MOST_ROUNDS):
         leaving = [found for name, found in stage.tripped.items() if name not in staying]

@@ -7,7 +7,6 @@ makes a trial prove less, and cannot fail a good board.
 from collections.abc import Iterable
 
 from tripbench.hookups.hookup import Levels
-from tripbench.measuring.levels import Knowledge
 from tripbench.parts.target import Protection
 from tripbench.procedures.in_use.aims import LEAST_SUPPLY_V, Aims
 from tripbench.procedures.in_use.trial import Approach, Backdrop, Move, Trial, Visit
@@ -16,8 +15,8 @@ from tripbench.rules.promises import watches_level
 
 
 class Stage:
-    def __init__(self, aims: Aims, known: Knowledge, backdrop: Backdrop) -> None:
-        self.aims, self.hookup, self.known = aims, aims.hookup, known
+    def __init__(self, aims: Aims, backdrop: Backdrop) -> None:
+        self.aims, self.hookup = aims, aims.hookup
         self.waits, self._backdrop = Waits(aims.hookup), backdrop
         self.moved: dict[str, float] = {}
         """The levels that differ from the backdrop."""
@@ -25,6 +24,8 @@ class Stage:
         """The role of the open switch that a load or a charger is pulling at."""
         self.kept: list[Protection] = []
         """What stays tripped while others are tried."""
+        self.pinned = False
+        """The kept protection's cause has gone, and only its load or charger holds it."""
         self.tripped: dict[str, Protection] = {}
         """All that may be tripped, on purpose or by the way."""
         self.tried: set[str] = set()
@@ -39,7 +40,7 @@ class Stage:
     @property
     def keeps_vm(self) -> bool:
         """A kept protection would let go if its load or charger went."""
-        return not all(map(watches_level, self.kept))
+        return self.pinned or not all(map(watches_level, self.kept))
 
     @property
     def usual_s(self) -> float:

@@ -11,6 +11,8 @@ from tripbench.parts.target import Protection
 LEEWAY = 0.25
 """The share by which a delay may leave its window in a trial. The table gives it for one supply
 and one step, and it is measured there."""
+ATTACHMENTS = {"discharge": "a load", "charge": "a charger"}
+"""What pulls at a switch of each role."""
 
 
 class Approach(Enum):
@@ -42,6 +44,8 @@ class Visit:
     """Also wait just short of the trip, and just short of the release."""
     twice: bool = False
     """A plain, brief trip comes just before this one."""
+    turn: int = 0
+    """Picks one of the ways out that a load or a charger leaves open."""
 
 
 @dataclass(frozen=True)

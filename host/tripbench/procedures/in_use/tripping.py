@@ -3,7 +3,6 @@
 import math
 
 from tripbench.hookups.hookup import Levels
-from tripbench.measuring.levels import width
 from tripbench.parts.target import UNSTATED_DELAY_S, Protection
 from tripbench.procedures.in_use.aims import LEAST_SUPPLY_V
 from tripbench.procedures.in_use.stage import Stage
@@ -15,8 +14,8 @@ from tripbench.procedures.in_use.waits import LOOK_S, PATIENCE, PULSE_SLACK_S, u
 from tripbench.rules.promises import Patience, acts_during, tiers_of, watches_level
 from tripbench.rules.view import LEAST_CURRENT_A
 
-LINGER_S, _LINGER_WIDTHS = 2.0, 0.1
-"""A slow approach lingers this long, this near to the level at which the device was seen to act."""
+LINGER_S = 2.0
+"""A slow approach lingers this long, just short of where the device was seen to act."""
 _SLOW_STEPS, _SLOW_STEP_S = 8, 0.1
 _LEAST_SLOW_S, _SHRINK = 0.1, 0.9
 _FLAT_FETS_TIMES = 2
@@ -110,22 +109,13 @@ def _sensed_truly(stage: Stage) -> bool:
     return not (hookup.carries_current and hookup.target.senses_on_vm and flat)
 
 
-def linger_level(stage: Stage, visit: Visit) -> float:
-    """Just short of where this device was seen to trip, or else of the typical level."""
-    trip, hookup = visit.protection.trip, stage.hookup
-    cell = int(visit.cell.removeprefix("cell")) if trip.quantity == "cell" else None
-    seen = stage.known.centre(trip.level, cell) if trip.level.symbol else trip.level.nominal
-    seen += trip.level.supply_share * (hookup.pack_v(stage.levels()) - hookup.pack_v(hookup.rest))
-    return seen - trip.sign * _LINGER_WIDTHS * width(trip.level)
-
-
 def _stairs(stage: Stage, visit: Visit) -> list[tuple[float, float]]:
     """The levels and times of a slow approach, as slow as other tiers and the FETs allow."""
     protection, trip, key = visit.protection, visit.protection.trip, stage.key(visit)
     hookup, now, pulsed = stage.hookup, stage.levels(), key == "current"
     if pulsed and (protection.turns_on or not _sensed_truly(stage)):
         return []
-    near = linger_level(stage, visit)
+    near = stage.aims.nearly(trip, now, key)
     step_s = _SLOW_STEP_S / (10 if pulsed else 1)
     stairs = [(level, step_s) for level in stage.aims.through(trip, now, _SLOW_STEPS)]
     stairs = sorted([*stairs, (near, LINGER_S)], key=lambda stair: trip.sign * stair[0])
@@ -176,7 +166,8 @@ def _wait_short(stage: Stage, visit: Visit, around: dict[str, float]) -> None:
     stage.say(protection, f"a wait just short of the {protection.name} limit")
     stage.add(span_s, protection.outputs, **around, **levels)
     if not watches_level(protection):  # so that no timer is left running
-        stage.add(LOOK_S + 2 * (protection.dip.high if protection.dip else 0.0))
+        dip_s = protection.dip.high if protection.dip else 0.0
+        stage.add(stage.waits.look_s + 2 * dip_s, **around)
         for tier in lower:
             stage.tripped.pop(tier.name, None)
 
@@ -235,8 +226,10 @@ def bring_about(stage: Stage, visit: Visit, which: str = "") -> None:
     span_s, usual_s = stage.waits.trip_s(protection), usual_delay_s(trip)
     early_s = PATIENCE.least_s(trip) + 2 * hookup.settling_s([stage.key(visit)])
     on_own_pin = not (hookup.carries_current or hookup.target.senses_on_vm or "vm" in cause)
-    if role and on_own_pin and not stage.attached and early_s > 0:
-        # The load or charger comes once the switch may open anyway: some parts trip on VM too.
+    masked = any(p.trip.quantity == "vm" and stage.role(p) == role for p in hookup.protections)
+    if role and on_own_pin and not (stage.attached or masked) and early_s > 0:
+        # The load or charger comes once the switch may open anyway: some parts trip on VM too,
+        # without saying so. Where a part says so, that trip would stand in for this one.
         stage.add(early_s, outputs, on, early_s, **around, **cause)
         stage.attached, usual_s = role, max(usual_s - early_s, 0.0)
     stage.add(span_s, outputs, on if seen else None, usual_s, **around, **cause)

@@ -1,18 +1,21 @@
 """Finds a use in which a mutant does what no good device would.
 
-Three good devices live the same life beside it: a typical one, the most eager that the windows
-allow, and the most reluctant. Where all three agree and the mutant does not, it breaks the
-datasheet. A mutant with no such witness may be harmless, and is not counted.
+Five good devices live the same life beside it: a typical one, and one for each way to pair the
+soonest or the latest trips with the soonest or the latest releases. Where all five agree and the
+mutant does not, it breaks the datasheet. A mutant with no such witness may be harmless, and is not
+counted.
 """
 
 import random
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 from tripbench.parts.target import Condition, Protection, Target, Window
 from tripbench_sim.device import Specimen
+from tripbench_sim.devices.blocks.conditions import Path
 from tripbench_sim.devices.blocks.instant import Instant
 from tripbench_sim.devices.generic import Rule
 from tripbench_sim.study.mutation.bounds import delay_ends, is_promised, level_ends
@@ -22,25 +25,27 @@ from tripbench_sim.study.mutation.pack import History, Pack, Sight, Spell
 from tripbench_sim.study.mutation.uses import Life
 
 LIVES = 6
+_CORNERS = ((False, False), (True, True), (False, True), (True, False))
 _LEAST_S = 100e-6
 """A difference that lasts no longer than this is none."""
 _LEAST_CUT_S = 10e-3
 """Nor is it one that a board lets its current through this much later."""
 
 
-def _corner(target: Target, eager: bool) -> Target:
-    """The part that spends most time tripped, or least."""
+def _corner(target: Target, eager: bool, lasting: bool) -> Target:
+    """The part that trips soonest or latest, and that stays tripped longest or least long."""
 
     def fixed(condition: Condition, soon: bool, extra_s: float = 0.0) -> Condition:
         delay = Window("", "s", typ=delay_ends(condition)[not soon] + extra_s)
         return replace(at_level(condition, level_ends(target, condition)[not soon]), delay=delay)
 
     def corner(protection: Protection) -> Protection:
-        trips = eager != bool(protection.turns_on and protection.during)
+        overrides = bool(protection.turns_on and protection.during)
+        trips, stays = eager != overrides, lasting != overrides
         releases = []
         for path in protection.releases:  # a path's delays may run one after the other
             stated_s = sum(delay_ends(c)[1] for c in path if c.delay)
-            releases.append(tuple(fixed(c, not trips, stated_s * trips) for c in path))
+            releases.append(tuple(fixed(c, not stays, stated_s * stays) for c in path))
         return replace(
             protection,
             trip=fixed(protection.trip, trips),
@@ -50,7 +55,7 @@ def _corner(target: Target, eager: bool) -> Target:
         )
 
     sleep = target.sleep
-    if sleep and eager:
+    if sleep and lasting:
         needs = tuple(fixed(condition, True) for condition in sleep.needs)
         soonest = Window("", "s", typ=(sleep.delay and sleep.delay.min) or 1e-6)
         sleep = replace(sleep, needs=needs, delay=soonest)
@@ -60,29 +65,43 @@ def _corner(target: Target, eager: bool) -> Target:
 class _Unwilling(Rule):
     """It counts only where the part file promises that it does."""
 
-    others: Sequence[Rule] = ()
+    hindered: Callable[[], bool] = bool
 
     def react(self, at: Instant, enabled: bool) -> bool:
-        return super().react(at, enabled and not any(other.latch.set for other in self.others))
+        return super().react(at, enabled and not self.hindered())
 
 
-class _Reluctant(Mutant):
-    def __init__(self, specimen: Specimen) -> None:
+class _Sleeper(Path):
+    """What sends a part to sleep need not last: it may sleep on until its cell has recovered."""
+
+    lasts: Callable[[], bool] = bool
+
+    def run(self, at: Instant, cell: int | None = None) -> bool:
+        return super().run(at, cell) or self.lasts()
+
+
+class _Corner(Mutant):
+    def __init__(self, target: Target, eager: bool, lasting: bool) -> None:
+        specimen = Specimen(target)
         super().__init__(specimen, None)
-        rules = [_Unwilling(self, specimen, each) for each in specimen.target.protections]
-        for rule in rules:
-            own = rule.protection
-            rule.others = [r for r in rules if r is not rule and not is_promised(own, r.protection)]
-            self.rules[own.name] = rule
+        if target.sleep and lasting:
+            self._sleep_needs = _Sleeper(specimen, self.cells, target.sleep.needs)
+            self._sleep_needs.lasts = lambda: self._asleep
+        for protection in target.protections:
+            if eager:  # sensing across its FETs, it takes a body diode's drop for a current
+                rule = self.rules[protection.name]
+                rule.switches = [o for o in rule.switches if o.name in protection.outputs]
+            else:
+                self.rules[protection.name] = unwilling = _Unwilling(self, specimen, protection)
+                others = [p.name for p in target.protections if not is_promised(protection, p)]
+                unwilling.hindered = partial(self._is_busy, protection, others)
 
-
-class _Eager(Mutant):
-    """Sensing across its FETs, it takes a body diode's drop for a current."""
-
-    def __init__(self, specimen: Specimen) -> None:
-        super().__init__(specimen, None)
-        for rule in self.rules.values():
-            rule.switches = [o for o in rule.switches if o.name in rule.protection.outputs]
+    def _is_busy(self, protection: Protection, others: Sequence[str]) -> bool:
+        """Asleep, a part need watch for nothing but a flat cell."""
+        guards_flat_cell = protection.trip.quantity == "cell" and not protection.trip.above
+        return (self._asleep and not guards_flat_cell) or any(
+            self.rules[name].latch.set for name in others if name != protection.name
+        )
 
 
 def _at(history: History, time_s: float) -> Sight | None:
@@ -107,12 +126,11 @@ class Witnesses:
     def __init__(self, target: Target) -> None:
         # Neither moves an output in these lives, and both cost time.
         self._target = target = replace(target, balancing=None, open_wire=None)
-        self._eager, self._reluctant = _corner(target, True), _corner(target, False)
+        self._corners = [(_corner(target, *way), *way) for way in _CORNERS]
 
     def _good_models(self) -> Iterator[Mutant]:
         yield Mutant(Specimen(self._target), None)
-        yield _Reluctant(Specimen(self._reluctant))
-        yield _Eager(Specimen(self._eager))
+        yield from (_Corner(*corner) for corner in self._corners)
 
     def find(self, how: Mutation, rng: random.Random) -> list[Spell] | None:
         target = self._target
