@@ -142,7 +142,8 @@ class _Compiler:
             may |= pushed & any_of(~self._must_rest[name] for name in others)
         if trip.quantity == "vm" and self._on_terminals and trip.sign * trip.level.nominal > 0:
             # A milliampere moves VM only where some switch is open already.
-            may &= view.loading(trip.sign) | ~all_of(self._must_rest.values())
+            blocking = (self._must_rest[name] for name in view.blocking(trip))
+            may &= view.loading(trip.sign) | ~all_of(blocking)
         return self._table.let(may & all_of(map(self._may_on_any, protection.needs)))
 
     def _track_possible(self, state: _State) -> None:
@@ -276,6 +277,13 @@ class _Compiler:
         response_s = max((self._switching_s(s.protection) for s in causes), default=0.0)
         # A part filters its comparators, so it may act on a way out just after that has closed.
         unlocked = stretch(chance, response_s + self._view.pass_s + _GLITCH_S)
+        if self._on_terminals and not all(watches_level(s.protection) for s in causes):
+            # Not on the one that is open until VM has risen: no load would ever keep it off.
+            paths = (path for s in causes for path in s.protection.releases)
+            lag_s = max((self._view.lag_s(c) for path in paths for c in path), default=0.0)
+            fresh = stretch(self._resting(name), lag_s + self._view.handover_s)
+            unlocked = stretch(chance & ~fresh, response_s + self._view.pass_s + _GLITCH_S)
+            unlocked |= stretch(chance, response_s + self._view.pass_s)
         unlocked |= stretch(after(chance & ~self._resting(name), _GLITCH_S), _COMMITTED_S)
         locked = table.bit()
         return table.store(locked, ~unlocked & ~must_rest & (active | locked))

@@ -213,7 +213,7 @@ class View:
                 blocked |= self.gently_probed() & ~Pin(hookup.fixture.inputs["flow"])
             # A conducting board holds VM at zero. But one that lets go under a load must not be
             # excused by the fall that it causes, so an open switch counts until it is seen closed.
-            lasts_s = blur_s(hookup) + 2 * hookup.settling_s(["vm"]) + 4 * self.pass_s
+            lasts_s = blur_s(hookup) + self.handover_s
             pushed &= table.let(stretch(blocked, lasts_s))
         return table.let(pushed)
 
@@ -226,6 +226,18 @@ class View:
             least_v *= _LEAST_FETS_SHARE * fets.ohms if fets else 0.0
         under = self.commanded("vm", stated.sign * least_v, not stated.above)
         return stretch(~under, blur_s(hookup))
+
+    def blocking(self, condition: Condition) -> list[str]:
+        """The switches of which one must be open before the VM source can meet this."""
+        role = "discharge" if condition.above else "charge"
+        past_diode = min(map(abs, limits(self.hookup, condition.level))) >= _PAST_DIODE_V
+        names = self.hookup.switch_names
+        return [name for name in names if not past_diode or self.hookup.output(name).role == role]
+
+    @property
+    def handover_s(self) -> float:
+        """From the end of a pulse until the VM source shows the switch."""
+        return 2 * self.hookup.settling_s(["vm"]) + 4 * self.pass_s
 
     def shows_promptly(self, trip: Condition) -> Expr:
         """Where only the VM source shows a current's trip, it pushes no further than a pulse."""

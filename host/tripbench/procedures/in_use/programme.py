@@ -17,7 +17,7 @@ from tripbench.procedures.in_use.rehearsal import Rehearsal
 from tripbench.procedures.in_use.trial import Approach, Backdrop, Trial, Visit
 from tripbench.procedures.in_use.tripping import LINGER_S
 from tripbench.procedures.in_use.waits import usual_delay_s
-from tripbench.rules.promises import acts_during, tiers_of
+from tripbench.rules.promises import acts_during, tiers_of, watches_level
 
 ALLOWANCE_S = 240.0
 """The most thorough effort is chosen whose trials take no longer than this."""
@@ -26,6 +26,7 @@ _BRIEF_S = 0.05
 _QUICK_S, _SLOW_S = 0.3, 1.5
 """With the least effort: the delays up to which all trips, and steps alone, get both sides."""
 _HOLD = "hold"
+_RUNGS = tuple(n / 6 for n in range(1, 6))
 _MOST_CELLS = 4
 """Each cell that moves on its own costs rows in the envelope's table."""
 _BEFORE_SLEEP = 0.35
@@ -133,7 +134,7 @@ class _Programme:
             both_sides = quick or (approach is Approach.STEP and _usual_s(protection) < _SLOW_S)
             hold_s = self._hold_s if effort.holds_every_trip else _BRIEF_S
             twice = quick and not protection.during
-            visit = Visit(protection, approach, cell, hold_s, both_sides, twice, turn)
+            visit = Visit(protection, approach, cell, hold_s, both_sides, twice, turn=turn)
             if rehearsal.can(visit):
                 return visit
         return None
@@ -214,7 +215,7 @@ class _Programme:
             if needs & set(backdrop.words) == set():
                 backdrop = max(self._backdrops, key=lambda found: len(needs & set(found.words)))
                 if not needs & set(backdrop.words):
-                    backdrop = Backdrop(self._hookup.rest)
+                    backdrop = self._plain_backdrop(protection)
             words, rehearsal = set(backdrop.words), self._rehearsal(backdrop)
             visit = self._choose(rehearsal, protection, words, any_way=True)
             if visit is None:
@@ -228,6 +229,31 @@ class _Programme:
             rehearsal.visit(visit)
             yield rehearsal.stage.trial()
 
+    def _plain_backdrop(self, protection: Protection) -> Backdrop:
+        """A full pack gives a load the most voltage, and so the largest step."""
+        if protection.trip.above and protection.trip.quantity in ("sense", "current", "vm"):
+            return self._backdrops[0]
+        return Backdrop(self._hookup.rest)
+
+    def _ladder(self, protection: Protection) -> Iterator[Trial]:
+        """Brief trips between the smallest step and the largest, for a gap in what it sees."""
+        rehearsal = self._rehearsal(self._plain_backdrop(protection))
+        for turn, reach in enumerate(_RUNGS):
+            cell = self._cells[turn % len(self._cells)]
+            visit = Visit(protection, Approach.FAR, cell, reach=reach, turn=turn)
+            if not rehearsal.stage.stuck and rehearsal.can(visit):
+                rehearsal.visit(visit)
+        if rehearsal.stage.tried:
+            yield rehearsal.stage.trial()
+
+    def _pulled_back(self, protection: Protection) -> Iterator[Trial]:
+        """A charger on a flat cell, or a load on a full one, must not end the trip by itself."""
+        rehearsal = self._rehearsal(Backdrop(self._hookup.rest))
+        visit = Visit(protection, hold_s=self._hold_s, twice=True, pulled_back=True)
+        if watches_level(protection) and rehearsal.stage.role(protection) and rehearsal.can(visit):
+            rehearsal.visit(visit)
+            yield rehearsal.stage.trial()
+
     def _pairs(self) -> Iterator[Trial]:
         for host, guest in product(self._protections, repeat=2):
             visit = Visit(guest, cell=self._cells[-1], hold_s=self._hold_s, both_sides=True)
@@ -238,6 +264,9 @@ class _Programme:
         for protection in self._protections:
             yield from self._alone(protection)
         if self._effort.tries_apart:
+            for protection in self._protections:
+                yield from self._ladder(protection)
+                yield from self._pulled_back(protection)
             yield from self._pairs()
 
 

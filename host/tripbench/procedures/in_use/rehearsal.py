@@ -1,5 +1,6 @@
 """Writes one trial from whole trips. A *host* is kept tripped while its *guests* come and go."""
 
+from tripbench.hookups.hookup import Levels
 from tripbench.procedures.in_use.aims import LEAST_SUPPLY_V, Aims
 from tripbench.procedures.in_use.releasing import release, way_out
 from tripbench.procedures.in_use.stage import Stage
@@ -43,22 +44,54 @@ class Rehearsal:
 
     def visit(self, visit: Visit) -> None:
         """Trip it, hold it and release it, leaving everything else as it was."""
-        stage, first = self.stage, Visit(visit.protection, cell=visit.cell, turn=visit.turn + 1)
-        twice = visit.twice and self._comes_back(first)
-        for each, which in ((first, ""), (visit, "second ")) if twice else ((visit, ""),):
-            before, staying, attached = dict(stage.moved), set(stage.tripped), stage.attached
-            bring_about(stage, each, which)
-            self.hold(each, each.hold_s)
-            release(stage, each, before, staying)
-            stage.attached = attached
+        first = Visit(visit.protection, cell=visit.cell, turn=visit.turn + 1)
+        twice = visit.twice and self._trips_and_returns(first)
+        self._trip_and_release(visit, "second " * twice)
 
-    def _comes_back(self, visit: Visit) -> bool:
-        """Whether it can be tripped and released with no power cycle."""
+    def _trip_and_release(self, visit: Visit, which: str = "") -> None:
+        stage = self.stage
+        before, staying, attached = dict(stage.moved), set(stage.tripped), stage.attached
+        bring_about(stage, visit, which)
+        if visit.pulled_back:
+            own, stage.attached = (
+                stage.attached,
+                next(r for r in ATTACHMENTS if r != stage.attached),
+            )
+            self.hold(visit, visit.hold_s)
+            stage.attached = own
+        self.hold(visit, 0.0 if visit.pulled_back else visit.hold_s)
+        release(stage, visit, before, staying)
+        stage.attached = attached
+
+    def _trips_and_returns(self, visit: Visit) -> bool:
+        """If it can be released with no power cycle."""
         stage, protection = self.stage, visit.protection
         cause = cause_of(stage, visit)
-        if cause is None or stage.hookup.pack_v(stage.levels(**cause)) < LEAST_SUPPLY_V:
+        if cause is None or (way := way_out(stage, protection, stage.levels())) is None:
             return False
-        return way_out(stage, protection, stage.levels()) is not None
+        if stage.hookup.pack_v(stage.levels(**cause)) >= LEAST_SUPPLY_V:
+            self._trip_and_release(visit)
+            return True
+        # The part may reset, and then keep its discharge switch off. So the cell comes back only
+        # to where overdischarge holds that off anyway.
+        low = stage.aims.meeting(way[0], stage.levels(**cause))
+        if stage.kept or low is None or not self._is_overdischarged(low):
+            return False
+        bring_about(stage, visit)
+        self.hold(visit, 0.0)
+        stage.stuck = False
+        release(
+            stage, visit, {key: low[key] for key in cause}, {*stage.tripped} - {protection.name}
+        )
+        return not stage.stuck
+
+    def _is_overdischarged(self, levels: Levels) -> bool:
+        stage = self.stage
+        return stage.hookup.pack_v(levels) >= LEAST_SUPPLY_V and any(
+            stage.role(other) == "discharge" and stage.aims.surely(other.trip, levels, "cell1")
+            for other in stage.hookup.protections
+            if other.trip.quantity == "cell"
+        )
 
     def finish_host(self, visit: Visit, span_s: float) -> None:
         """Hold the kept protection for what is left of its time, and release it."""

@@ -72,7 +72,7 @@ def _without_cause(stage: Stage, protection: Protection, before: Levels) -> None
         if key not in stage.moved or not stage.aims.possibly(trip, stage.levels(), key):
             continue
         short = stage.aims.short(trip, stage.levels())
-        if watches_level(protection) and short is not None:
+        if (watches_level(protection) or key == "aux") and short is not None:
             stage.moved[key] = short
         elif key in before:
             stage.moved[key] = before[key]
@@ -117,7 +117,8 @@ def _shows_return(stage: Stage, names: list[str], vm_v: float, held: set[str]) -
     hookup = stage.hookup
     if hookup.carries_current:  # a gentle push shows nothing while another switch is off
         own_port = len(hookup.rest_views()) == 1 or hookup.watching_vm(names) * vm_v > 0
-        return hookup.sees(names, vm_v) and own_port and not held
+        firm = abs(vm_v) >= abs(hookup.watching_vm(names)) and held.isdisjoint(names)
+        return hookup.sees(names, vm_v) and own_port and (firm or not held)
     # A charge gate that is off rides on VM, and may read as high.
     gates = (name for name in names if hookup.output(name).role == "charge")
     return all(vm_v + gate_floor_v(hookup, name) < GATE_LEVEL_V for name in gates)
@@ -193,7 +194,8 @@ def release(stage: Stage, visit: Visit, before: Levels, staying: Iterable[str] =
     crept = visit.approach is Approach.SLOW and watches_level(protection)
     if visit.both_sides and (crept or visit.approach is Approach.STEP) and not protection.during:
         _wait_unreleased(stage, visit)
-    if not stage.kept:
+    # A look at the other switch ends an overcurrent's trip, so a brief one goes without.
+    if not stage.kept and (visit.hold_s or watches_level(protection)):
         stage.glance(reversed(stage.hookup.switch_names))
     _leave_the_hard_way(stage, visit, before)
     stage.say(protection, f"the release of {protection.name}")

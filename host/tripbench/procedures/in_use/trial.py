@@ -44,6 +44,10 @@ class Visit:
     """Also wait just short of the trip, and just short of the release."""
     twice: bool = False
     """A plain, brief trip comes just before this one."""
+    pulled_back: bool = False
+    """It is held under a load where a charger would cause it, or the other way round."""
+    reach: float = 1.0
+    """For a large step, the share of the way from just past the limit to the largest."""
     turn: int = 0
     """Picks one of the ways out that a load or a charger leaves open."""
 

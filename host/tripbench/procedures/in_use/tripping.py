@@ -25,12 +25,14 @@ def cause_of(stage: Stage, visit: Visit) -> dict[str, float] | None:
     """The changes that trip it, if this hook-up can make them."""
     protection, aims, now = visit.protection, stage.aims, stage.levels()
     level = aims.past(protection.trip, now)
+    past = level
     if visit.approach is Approach.FAR:
         level = aims.far(protection, now, stage.key(visit))
     if level is not None and protection.trip.quantity == "current":
         level = _bearable_a(stage, visit, level)
-    if level is None:
+    if level is None or past is None:
         return None
+    level += (1 - visit.reach) * (past - level)
     changes = dict.fromkeys(stage.keys(visit), level)
     before = stage.levels(**changes)
     if (met := aims.meeting(protection.needs, before)) is None:
