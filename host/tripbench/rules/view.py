@@ -81,6 +81,15 @@ def most_push_v(hookup: Hookup) -> float:
     return max(_PULL_SHARE * hookup.fixture.probe_limit_a * ohms, _LEAST_MOST_PUSH_V)
 
 
+def hardest_pull_v(hookup: Hookup, sign: int, pack_v: float) -> float:
+    """The power stage's limit for a large step, which must not starve across resistive FETs."""
+    usual_v = hookup.compliance_v(sign, pack_v)
+    if sign < 0 or not (hookup.pulse_is_cut and hookup.target.senses_on_vm):
+        return usual_v
+    most_v = min(most_push_v(hookup), hookup.scales.sources["compliance"].span[1])
+    return max(usual_v, most_v)
+
+
 def blur_s(hookup: Hookup) -> float:
     """The longest that the capacitor across a board can pass for a conducting switch.
 
@@ -104,7 +113,7 @@ def linger_s(hookup: Hookup, trip: Condition) -> float:
 def _surge_s(hookup: Hookup) -> float:
     """The same for the power stage, from one of its limits to the other."""
     pack_v = hookup.pack_v(hookup.rest)
-    swing_v = hookup.compliance_v(1, pack_v) + hookup.compliance_v(-1, pack_v)
+    swing_v = hardest_pull_v(hookup, 1, pack_v) + hookup.compliance_v(-1, pack_v)
     return hookup.charging_s(swing_v, LEAST_CURRENT_A)[1]
 
 
@@ -200,7 +209,8 @@ class View:
         helps: Expr = FALSE
         hinders: Expr = FALSE
         for sign in (-1, 1):
-            if (sign * hookup.compliance_v(sign, pack_v) > level) == above:
+            limits_v = (hookup.compliance_v(sign, pack_v), hardest_pull_v(hookup, sign, pack_v))
+            if all((sign * limit_v > level) == above for limit_v in limits_v):
                 helps |= self.loading(sign)
             else:
                 hinders |= self.loading(sign)

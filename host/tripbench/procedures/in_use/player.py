@@ -205,8 +205,7 @@ class Player:
         for move in moves:
             self._begin(script, move)
             if move is moves[0]:
-                pack_v = hookup.pack_v(steady)
-                script.set("compliance", hookup.compliance_v(1 if amps[0] > 0 else -1, pack_v))
+                script.set("compliance", abs(steady["vm"]))
             script.set("current", move.levels["current"])
             if move is moves[0]:
                 script.switch({"power": True})

@@ -6,7 +6,7 @@ three pairs. So the time grows with the number of pairs, and not with every prod
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count, product
+from itertools import count, cycle, product
 
 from tripbench.hookups.hookup import Hookup
 from tripbench.measuring.levels import Knowledge
@@ -235,24 +235,23 @@ class _Programme:
             return self._backdrops[0]
         return Backdrop(self._hookup.rest)
 
-    def _ladder(self, protection: Protection) -> Iterator[Trial]:
-        """Brief trips between the smallest step and the largest, for a gap in what it sees."""
-        rehearsal = self._rehearsal(self._plain_backdrop(protection))
-        for turn, reach in enumerate(_RUNGS):
-            cell = self._cells[turn % len(self._cells)]
-            visit = Visit(protection, Approach.FAR, cell, reach=reach, turn=turn)
-            if not rehearsal.stage.stuck and rehearsal.can(visit):
-                rehearsal.visit(visit)
-        if rehearsal.stage.tried:
-            yield rehearsal.stage.trial()
-
-    def _pulled_back(self, protection: Protection) -> Iterator[Trial]:
-        """A charger on a flat cell, or a load on a full one, must not end the trip by itself."""
-        rehearsal = self._rehearsal(Backdrop(self._hookup.rest))
-        visit = Visit(protection, hold_s=self._hold_s, twice=True, pulled_back=True)
-        if watches_level(protection) and rehearsal.stage.role(protection) and rehearsal.can(visit):
-            rehearsal.visit(visit)
-            yield rehearsal.stage.trial()
+    def _extras(self, protection: Protection) -> Iterator[Trial]:
+        """Steps between the smallest and the largest, a timed slow trip, and a contrary hold."""
+        cells = cycle(self._cells)
+        rungs = [
+            Visit(protection, Approach.FAR, next(cells), reach=reach, turn=turn)
+            for turn, reach in enumerate(_RUNGS)
+        ]
+        others = [Visit(protection, Approach.SLOW, next(cells), lunges=True)]
+        if watches_level(protection) and not protection.turns_on:
+            others.append(Visit(protection, hold_s=self._hold_s, twice=True, pulled_back=True))
+        for visits in (rungs, others):
+            rehearsal = self._rehearsal(self._plain_backdrop(protection))
+            for visit in visits:
+                if not rehearsal.stage.stuck and rehearsal.can(visit):
+                    rehearsal.visit(visit)
+            if rehearsal.stage.tried:
+                yield rehearsal.stage.trial()
 
     def _pairs(self) -> Iterator[Trial]:
         for host, guest in product(self._protections, repeat=2):
@@ -265,8 +264,7 @@ class _Programme:
             yield from self._alone(protection)
         if self._effort.tries_apart:
             for protection in self._protections:
-                yield from self._ladder(protection)
-                yield from self._pulled_back(protection)
+                yield from self._extras(protection)
             yield from self._pairs()
 
 

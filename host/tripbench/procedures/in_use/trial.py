@@ -46,6 +46,8 @@ class Visit:
     """A plain, brief trip comes just before this one."""
     pulled_back: bool = False
     """It is held under a load where a charger would cause it, or the other way round."""
+    lunges: bool = False
+    """A slow approach ends in one step from where it lingered, so that its delay can be judged."""
     reach: float = 1.0
     """For a large step, the share of the way from just past the limit to the largest."""
     turn: int = 0
@@ -55,7 +57,7 @@ class Visit:
 @dataclass(frozen=True)
 class Move:
     levels: Levels
-    """With `current`, the power stage is on."""
+    """With `current`, the power stage is on, and `vm` is its limit too."""
     span_s: float
     """How long they hold at the most."""
     usual_s: float

@@ -12,7 +12,7 @@ from tripbench.procedures.in_use.trial import (
 )
 from tripbench.procedures.in_use.waits import LOOK_S, PATIENCE, PULSE_SLACK_S, usual_delay_s
 from tripbench.rules.promises import Patience, acts_during, tiers_of, watches_level
-from tripbench.rules.view import LEAST_CURRENT_A
+from tripbench.rules.view import LEAST_CURRENT_A, hardest_pull_v
 
 LINGER_S = 2.0
 """A slow approach lingers this long, just short of where the device was seen to act."""
@@ -120,6 +120,7 @@ def _stairs(stage: Stage, visit: Visit) -> list[tuple[float, float]]:
     near = stage.aims.nearly(trip, now, key)
     step_s = _SLOW_STEP_S / (10 if pulsed else 1)
     stairs = [(level, step_s) for level in stage.aims.through(trip, now, _SLOW_STEPS)]
+    stairs = [stair for stair in stairs if not visit.lunges or trip.sign * (near - stair[0]) > 0]
     stairs = sorted([*stairs, (near, LINGER_S)], key=lambda stair: trip.sign * stair[0])
     stairs = [(hookup.clip(key, level, hookup.pack_v(now)), s) for level, s in stairs]
     stairs = [(level, s) for level, s in stairs if not pulsed or abs(level) >= LEAST_CURRENT_A]
@@ -211,11 +212,11 @@ def bring_about(stage: Stage, visit: Visit, which: str = "") -> None:
     seen = view is not None and not (pulsed and on)
     around = {**(view or {}), **_ordinary_current(stage, protection, cause)}
     if pulsed:
-        around = {
-            "vm": math.copysign(
-                hookup.compliance_v(trip.sign, stage.hookup.pack_v(stage.levels())), trip.sign
-            )
-        }
+        pack_v = hookup.pack_v(stage.levels())
+        limit_v = hookup.compliance_v(trip.sign, pack_v)
+        if visit.approach is Approach.FAR:
+            limit_v = hardest_pull_v(hookup, trip.sign, pack_v)
+        around = {"vm": hookup.clip("vm", trip.sign * limit_v, pack_v)}
     around = {key: value for key, value in around.items() if key not in cause}
     if hookup.carries_current:
         stage.add(stage.waits.look_s, outputs, **around)
