@@ -2,15 +2,19 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from procedure_runs import ADAS, BOARD_4S, IP3103, assert_passes, labels
 from tripbench import load
 from tripbench.measuring.levels import Knowledge
+from tripbench.parts.reading.catalogue import example_options
 from tripbench.procedures.in_use.player import batches, pulses
 from tripbench.procedures.in_use.programme import choose_trials
 from tripbench_sim import Drive, Simulation, make_device
+from tripbench_sim.study.mutation.mutant import mutant_device
+from tripbench_sim.study.mutation.mutation import Kind, Mutation, State, Twist, When
 from tripbench_sim.study.subjects import hookup_of, library_on_every_hookup
 
 BOARD = {"hookup": "terminals", "fets": "50mohm 20%"}
@@ -130,6 +134,92 @@ def test_a_fault_in_one_situation_fails_and_names_it(device, symbol, words, opti
     assert labels(record, "fail") == {symbol}
     assert words in record.measurement(symbol).note
     assert record.measurement(symbol).evidence
+
+
+def spoilt(site, kind, twist, when, level=0.0, amount=0.0, other="", to="", span_s=0.0):
+    state = State(when, level, span_s, other)
+    return Mutation(site, site in ("OC", "OD", "CO", "DO"), kind, twist, state, amount, "", to)
+
+
+STUCK = Kind.BLIND, Twist.NO_RELEASE
+HARD_FAULTS = [
+    ("DW01A", BOARD, "overcharge", spoilt("OC", *STUCK, When.CHARGER, -0.8), "a charger attached"),
+    ("DW01A", BOARD, "overdischarge", spoilt("OD", *STUCK, When.LOAD, 1.1), "a load attached"),
+    # Its release level has no limits, and on terminals only VM itself shows that it was passed.
+    ("XB5358D0", {}, "overcurrent", spoilt("DO", *STUCK, When.FULL, 4.0), "on a full pack"),
+    (
+        "BQ29700",
+        BOARD,
+        "discharge_overcurrent",
+        spoilt("discharge overcurrent", *STUCK, When.FULL, 4.0),
+        "on a full pack",
+    ),
+    (
+        "DW01A",
+        {},
+        "overcharge",
+        spoilt("OC", Kind.CROSSED, Twist.AS_WELL, When.FLAT, 2.9, to="OD"),
+        "a leap to a flat pack",
+    ),
+    (
+        "DW01A",
+        {},
+        "overdischarge",
+        spoilt(
+            "overdischarge",
+            Kind.CROSSED,
+            Twist.INSTEAD,
+            When.TRIPPED,
+            other="short circuit",
+            to="OC",
+        ),
+        "with short circuit tripped",
+    ),
+    (
+        "DW01A",
+        {},
+        "overcharge",
+        spoilt("overcharge", Kind.SHIFTED, Twist.LATE, When.FAR, 4.42, amount=4.5),
+        "a large step",
+    ),
+    (
+        "DW01A",
+        BOARD,
+        "short_circuit",
+        spoilt("short circuit", Kind.BLIND, Twist.PLAIN, When.FAR, 2.35),
+        "a large step",
+    ),
+    (
+        "DW01A",
+        {},
+        "overdischarge",
+        spoilt("overdischarge", Kind.SLOW, Twist.PLAIN, When.CREEPING, 0.1, 0.25, span_s=0.3),
+        "a slow approach",
+    ),
+    (
+        "DW01A",
+        {},
+        "overdischarge",
+        spoilt("OD", Kind.SELF_RELEASING, Twist.FOR_GOOD, When.CHARGER, -0.4, amount=3.0),
+        "a charger attached",
+    ),
+    (
+        "S-8254A",
+        example_options("S-8254A"),
+        "overcurrent_1",
+        spoilt("overcurrent 1", Kind.BLIND, Twist.PLAIN, When.FULL, 3.9),
+        "on a full pack",
+    ),
+]
+
+
+@pytest.mark.parametrize(
+    ("part", "options", "name", "mutation", "words"), HARD_FAULTS, ids=lambda each: str(each)[:40]
+)
+def test_a_fault_that_hides_from_a_plain_trip_fails(part, options, name, mutation, words):
+    record = run(part, f"{name}.in_use", partial(mutant_device, mutation), **options)
+    assert labels(record, "fail") == {f"{name}.in_use"}
+    assert words in record.measurement(f"{name}.in_use").note
 
 
 def test_a_board_file_sets_how_long_a_trip_is_held():

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from command_line import tripbench
-from procedure_runs import ADAS, MY_PART
+from procedure_runs import ADAS, IP3103, MY_PART
 from tripbench import load
 from tripbench_sim.study.campaign.population import Population
 from tripbench_sim.study.campaign.schedule import schedule
@@ -60,6 +60,12 @@ def test_a_mutant_that_breaks_the_datasheet_has_a_witness(mutation):
 )
 def test_one_that_a_good_device_could_be_has_none(mutation):
     assert not has_witness("DW01A", mutation)
+
+
+def test_a_part_need_not_watch_for_a_short_before_it_has_let_a_charge_overcurrent_go():
+    state = State(When.TRIPPED, other="charge overcurrent")
+    assert not has_witness(IP3103, spoilt("short circuit", Kind.BLIND, state=state))
+    assert has_witness(IP3103, spoilt("short circuit", Kind.BLIND))
 
 
 def test_on_terminals_the_resistances_tolerance_counts():

@@ -37,10 +37,20 @@ class Rehearsal:
         pulling = f" and {ATTACHMENTS[stage.attached]} attached" if stage.attached else ""
         stage.say(protection, f"a hold of {protection.name} with its cause present{pulling}")
         if span_s and not stage.kept and watches_level(protection):
-            stage.glance(
-                name for name in stage.hookup.switch_names if name not in protection.outputs
-            )
+            others = [name for name in stage.hookup.switch_names if name not in protection.outputs]
+            if span_s > LOOK_S and stage.hookup.carries_current:
+                self._outwait_trips_on_vm(others)
+            stage.glance(others)
         stage.add(max(span_s, stage.waits.look_s), protection.outputs)
+
+    def _outwait_trips_on_vm(self, names: list[str]) -> None:
+        """A look at an open switch may trip the part on VM, which would excuse these being off."""
+        stage = self.stage
+        on_vm = [p for p in stage.hookup.protections if p.trip.quantity == "vm" and not p.turns_on]
+        for name in names:
+            waits = (stage.waits.release_s(p, path) for p in on_vm for path in p.releases)
+            if span_s := max(waits, default=0.0):
+                stage.add(span_s, [name], True, 0.0, vm=stage.hookup.watching_vm([name]))
 
     def visit(self, visit: Visit) -> None:
         """Trip it, hold it and release it, leaving everything else as it was."""

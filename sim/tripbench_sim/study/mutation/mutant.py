@@ -180,6 +180,9 @@ class _SpoiltOutput:
 class Mutant(Generic):
     """With no mutation it is the model itself."""
 
+    senses_diode = False
+    """Sensing across its FETs, it takes a body diode's drop for a current."""
+
     def __init__(self, specimen: Specimen, how: Mutation | None) -> None:
         super().__init__(specimen)
         self._outputs = specimen.target.outputs

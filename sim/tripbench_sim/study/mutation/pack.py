@@ -65,7 +65,10 @@ class Pack:
         if flowing:
             fets = target.board.fets
             vm_v = flowing * (fets.ohms if fets else 0.0) if self._in_amperes else flowing
-            vm_v += 0.0 if self._closed("charge") and self._closed("discharge") else sign * _DIODE_V
+            if not (self._closed("charge") and self._closed("discharge")):
+                vm_v += sign * _DIODE_V
+                if fets and self._in_amperes and self._model.senses_diode:
+                    flowing = vm_v / fets.ohms
         self._pins |= {"sense": flowing, "current": flowing, "vm": max(vm_v, self._lowest_vm)}
 
     def _settle(self, now_s: float, demand: float) -> float:

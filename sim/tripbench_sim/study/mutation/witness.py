@@ -87,8 +87,9 @@ class _Corner(Mutant):
         if target.sleep and lasting:
             self._sleep_needs = _Sleeper(specimen, self.cells, target.sleep.needs)
             self._sleep_needs.lasts = lambda: self._asleep
+        self.senses_diode = eager and target.senses_on_vm
         for protection in target.protections:
-            if eager:  # sensing across its FETs, it takes a body diode's drop for a current
+            if eager:
                 rule = self.rules[protection.name]
                 rule.switches = [o for o in rule.switches if o.name in protection.outputs]
             else:
