@@ -365,3 +365,10 @@ def test_a_delay_near_the_vm_source_s_own_rise_is_still_judged(true_s, verdict):
     record = run("DW01A", "t_OI2", {"t_OI2": true_s, "V_SIP": 1.63})
     assert_reads(record, "t_OI2", true_s, 7e-6)
     assert record.verdict == verdict
+
+
+def test_a_small_filter_on_vm_does_not_wait_for_a_large_capacitor():
+    """3 us after the cut the pin is at the terminal's 3 V, over the release level of 2.6 V."""
+    board = DW01A | {"terminal_capacitance": "8 uF", "vm_filter": "3 us"}
+    target = load("BQ29700", board)
+    assert_passes(Simulation(target).tester().run(target, only=["I_SCC", "t_SCCD"]))
