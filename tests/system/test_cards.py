@@ -6,8 +6,11 @@ import pytest
 
 from procedure_runs import IP3103, assert_passes, labels
 from tripbench import Tester, load
+from tripbench.health.selftest import selftest
+from tripbench.tester import open_rig
 from tripbench_boards.fixture.file import load_fixture
 from tripbench_sim import Simulation
+from tripbench_sim.bare_fixture import BareFixture
 from tripbench_sim.devices import make_device
 
 CARDS = load_fixture("cards")
@@ -56,6 +59,15 @@ def test_the_wrong_description_is_an_error_before_any_pin_is_strained(real, said
     assert not devices[0].strained
 
 
+@pytest.mark.parametrize("faults", [(), ("dead-meter@aux",)])
+def test_the_self_test_allows_for_the_plug_on_every_soft_source(faults):
+    bare = BareFixture(CARDS, faults=faults, worst=True, plug=True)
+    with open_rig(bare.port(), CARDS) as rig:
+        troubles = selftest(rig, plug=True, with_stage=True).troubles
+    assert all(line.startswith("aux should read") for line in troubles)
+    assert bool(troubles) == bool(faults)
+
+
 def test_a_dead_cell_meter_is_not_taken_for_another_fixture():
     record = run({}, ["V_OV"], faults=["dead-meter@cell1"])
     assert record.verdict == "error"
@@ -73,6 +85,7 @@ def test_a_vm_source_that_is_one_percent_low_is_still_found():
     assert record.verdict == "error"
 
 
+@pytest.mark.slow
 def test_a_release_at_a_few_millivolts_is_seen_through_the_source_resistance():
     """30 mV drives 0.4 mA through 75 ohm, and the flow comparator needs 0.5 mA."""
     options = ON_VM | {"hookup": "terminals", "fets": "1 mohm 40 %"}

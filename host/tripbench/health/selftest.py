@@ -13,6 +13,7 @@ PLUG_OHMS = {"stack": 10e3, "vm": 4.7e3, "aux": 100e3}
 each GATE terminal that has no pull-up to VM."""
 
 _PLUG_TOLERANCE, _PULL_UP_TOLERANCE = 0.02, 0.05
+_LEAST_METER_OHMS = 1e6
 _SAFE_PIN_V = 0.2
 """Any protection board survives this."""
 _SWITCH_S, _RELAY_S = 1e-3, 0.01
@@ -141,7 +142,10 @@ class _Selftest:
             survey.set({"sense": 0.0})
         if "aux_to_top" in switches:
             survey.script.switch({"aux_to_top": True})
-            survey.expect("aux", *self._stack(survey, 4.0))
+            stack_v, doubt_v = self._stack(survey, 4.0)
+            siemens = 1 / _LEAST_METER_OHMS + self._plug / PLUG_OHMS["aux"]
+            drop_v = stack_v * siemens * self._fixture.aux_to_top_ohms
+            survey.expect("aux", stack_v, doubt_v, drop=lambda: drop_v)
         survey.script.switch({"sense_to_vm": False, "aux_to_top": False})
         yield survey
 
