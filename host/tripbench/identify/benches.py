@@ -10,7 +10,7 @@ from tripbench.driver.script import Mark, Script, Watch
 from tripbench.hookups.capability import within_reach
 from tripbench.hookups.choice import hook_up
 from tripbench.hookups.hookup import Levels
-from tripbench.identify.found import REST_V, Allowance, Quantity
+from tripbench.identify.found import Allowance, Quantity
 from tripbench.measuring.latch import pulse_rest_s
 from tripbench.measuring.session import Session
 from tripbench.parts.target import Board, Output, Target
@@ -42,7 +42,7 @@ class Bench(ABC):
             protections=(),
             outputs=outputs,
             ratings=allowance.ratings(board.hookup),
-            rest_cell_v=REST_V,
+            rest_cell_v=allowance.rest_v,
             board=replace(board, max_current_a=allowance.most_a or None),
             senses_on_vm=on_vm,
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tripbench.driver.rig import Estimate
-from tripbench.identify.found import REST_V, Found, Trip
+from tripbench.identify.found import Found, Trip
 from tripbench.parts.target import Board, Rating
 from tripbench.record import Measurement
 from tripbench.units import show
@@ -64,7 +64,7 @@ def _describe(found: Found, trip: Trip) -> Described:
         return Described(title, trip, rows, [])
     if way.level is None:
         through_vm = f"vm {'>' if way.vm_v > 0 else '<'} {show(0.6 * way.vm_v, 'V', 3)}"
-        near_rest_v = REST_V + (0.05 if trip.above else -0.05)
+        near_rest_v = found.allowance.rest_v + (0.05 if trip.above else -0.05)
         release = {
             "cell": f"cell {back} {near_rest_v:.2f} V and {through_vm}",
             "vm": through_vm,
@@ -129,7 +129,7 @@ def _lines(found: Found, name: str, board: Board, simulated: bool) -> Iterator[s
     yield f"name = {json.dumps(name, ensure_ascii=False)}"
     yield 'description = "measured from one board"'
     yield f"cells = [{found.allowance.cells}]"
-    yield f'nominal_cell = "{REST_V} V"'
+    yield f'nominal_cell = "{found.allowance.rest_v} V"'
     yield f'hookups = ["{found.hookup}"]'
     yield from ['senses_on = "vm"'] * found.senses_on_vm
     yield from ['fet_side = "high"'] * (board.fet_side == "high")

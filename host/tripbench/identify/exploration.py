@@ -15,18 +15,30 @@ from tripbench.units import show
 
 Tell = Callable[[str], None]
 
+_HIGHER_REST_V, _HIGH_OVERDISCHARGE_V, _HIGH_OVERCHARGE_V = 3.6, 2.95, 4.1
+
 
 def explore(
     rig: Rig, allowance: Allowance, board: Board, hookup: Hookup | None, tell: Tell
 ) -> Found:
     """With no `hookup` it finds that out too. It raises BoardError for a board that is stuck."""
     try:
-        if (hookup or _hookup(rig, allowance, board)) == "terminals":
-            return _on_terminals(Terminals(rig, allowance, board), tell)
-        return _on_pins(rig, allowance, board, tell)
+        on_terminals = (hookup or _hookup(rig, allowance, board)) == "terminals"
+        search = _on_terminals if on_terminals else _on_pins
+        found = search(rig, allowance, board, tell)
+        if _may_release_higher(found):
+            tell(f"again, from {show(_HIGHER_REST_V, 'V')}")
+            return search(rig, replace(allowance, rest_v=_HIGHER_REST_V), board, tell)
+        return found
     finally:
         with suppress(TesterError):  # the watchdog is there for a link that is gone
             rig.core.stop()
+
+
+def _may_release_higher(found: Found) -> bool:
+    """Whether an overdischarge close under the rest level may end only above it."""
+    close = any(trip.level.value > _HIGH_OVERDISCHARGE_V for trip in found.of(True, False))
+    return close and any(trip.level.value > _HIGH_OVERCHARGE_V for trip in found.of(True, True))
 
 
 def _hookup(rig: Rig, allowance: Allowance, board: Board) -> Hookup:
@@ -72,8 +84,9 @@ def _current_trips(explorer: Explorer, bench: Bench, found: Found) -> None:
         found.notes.append(f"{what}: the {name} test went up to {most}, for {held}.")
 
 
-def _on_terminals(bench: Terminals, tell: Tell) -> Found:
-    found = Found(bench.allowance, "terminals", outputs=list(bench.OUTPUTS))
+def _on_terminals(rig: Rig, allowance: Allowance, board: Board, tell: Tell) -> Found:
+    bench = Terminals(rig, allowance, board)
+    found = Found(allowance, "terminals", outputs=list(bench.OUTPUTS))
     bench.power_up()
     explorer = Explorer(bench, tell)
     _cell_trips(explorer, found)

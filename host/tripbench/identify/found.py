@@ -8,8 +8,6 @@ from tripbench.errors import InputError
 from tripbench.parts.target import Hookup, Output, Rating
 from tripbench.units import show
 
-REST_V = 3.3
-"""Between the release levels of both LiFePO4 and the higher chemistries."""
 _CELL_MARGIN_V = 0.05
 """A hook-up stays this far inside a rating."""
 
@@ -23,9 +21,11 @@ class Allowance:
     cells: int
     most_cell_v: float = 4.8
     most_a: float = 10.0
+    rest_v: float = 3.3
+    """Between the release levels of LiFePO4, and of nearly all parts for higher chemistries."""
 
     def __post_init__(self) -> None:
-        if not REST_V + 0.2 <= self.most_cell_v <= 4.95:
+        if not 3.5 <= self.most_cell_v <= 4.95:
             raise InputError(f"--max-cell must be 3.5 to 4.95 V, not {show(self.most_cell_v, 'V')}")
         if not 0 <= self.most_a <= 1000:
             raise InputError(f"--max-current must be 0 to 1000 A, not {show(self.most_a, 'A')}")

@@ -7,7 +7,7 @@ from dataclasses import replace
 from tripbench.driver.rig import Estimate
 from tripbench.hookups.hookup import Levels
 from tripbench.identify.benches import Bench
-from tripbench.identify.found import REST_V, Quantity, Trip, WayOut
+from tripbench.identify.found import Quantity, Trip, WayOut
 from tripbench.measuring.transition import BoardError
 
 _CELL_HOLD_S = 12.0
@@ -73,7 +73,7 @@ class Explorer:
         bench, sign, self._way_back = self._bench, 1 if above else -1, None
         end_v = bench.allowance.most_cell_v if above else bench.allowance.least_cell_v
         self._tell("overcharge" if above else "overdischarge")
-        short_v = REST_V
+        short_v = bench.allowance.rest_v
         for beyond_v in sorted({_USUAL_V[above], end_v}, reverse=not above):
             if sign * beyond_v <= sign * end_v:
                 if first := self._try("cell1", beyond_v, above, _CELL_HOLD_S):
@@ -96,7 +96,9 @@ class Explorer:
         delay, gates = trip() or first, self._gates(tripped, above)
         way_out = None
         if self._way_back == bench.rest["vm"]:
-            release = self._release_level(trip, tripped, "cell1", REST_V, above, _CELL_STEP_V)
+            release = self._release_level(
+                trip, tripped, "cell1", bench.allowance.rest_v, above, _CELL_STEP_V
+            )
             way_out = WayOut("cell", release)
         else:
             self._recover(above)

@@ -94,8 +94,12 @@ def test_bad_input_is_refused(arguments, words):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("part", "hookup"), [("LPB3044", "pins"), ("BQ29700", "terminals")])
-def test_a_stack_in_a_socket_and_a_board_that_a_charger_holds_off_are_identified(part, hookup):
+@pytest.mark.parametrize(
+    ("part", "hookup"),
+    [("LPB3044", "pins"), ("BQ29700", "terminals"), ("AP9101C-AN", "terminals")],
+    ids=["a stack in a socket", "a charger holds it off", "it releases above 3.3 V"],
+)
+def test_a_part_is_named_and_its_file_holds(part, hookup):
     truth = next(t for t in subjects([part]) if t.board.hookup == hookup)
     assert trouble(truth) == ""
 
