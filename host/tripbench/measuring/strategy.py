@@ -16,6 +16,8 @@ _PULSED_PATIENCE = (1.5, 1.5, 3)
 _LEAST_LAST_WAIT_S = 1.0
 _CELL_RESOLUTION_V = 0.3e-3
 _STEEP_TAUS = 10
+_FINE_SHARE = 1 / 400
+"""Of a delay's window, the doubt that a source's rise may add before a larger step is taken."""
 _SHORTEST_STAIR_S = 12e-6
 
 
@@ -104,6 +106,9 @@ def make_strategy(session: Session, move: Transition, protection: Protection | N
     steep = False
     if protection and condition.delay and source == "vm" and not tiers(hookup, protection)[1]:
         steep = condition.delay.high < _STEEP_TAUS * hookup.fixture.sources[source].tau_s
+    elif protection and condition.delay and source == "aux" and not tiers(hookup, protection)[1]:
+        doubt_s = hookup.fixture.sources[source].tau_s * hookup.fixture.tau_tolerance
+        steep = condition.delay.limited and doubt_s > _FINE_SHARE * width(condition.delay)
     return Strategy(
         inner=inner,
         outer=within_reach(outer),
