@@ -287,9 +287,9 @@ class View:
         output = hookup.output(name)
         pin = Pin(hookup.fixture.inputs[hookup.gates[name]])
         high: Expr = pin
-        rating = hookup.target.ratings.get("vm")
-        if output.role == "charge" and (output.from_vm or (rating and rating.max_share)):
-            # Its low level may be VM's, so a high pin means nothing while VM is high as well.
+        if output.role == "charge":
+            # Its low level may be VM's, whether or not the part file says so. A high pin then
+            # means nothing while VM is high as well.
             above_vm_v = gate_floor_v(hookup, name)
             low_vm = self.commanded("vm", GATE_LEVELS_V[-1] - _UNDER_GATE_V, False) | any_of(
                 self._gate_level_reaches(level) & self.commanded("vm", level - above_vm_v, False)

@@ -116,7 +116,8 @@ def test_cells_that_droop_like_a_ladder_are_a_tester_error_and_no_verdict():
 
 
 def test_the_board_is_connected_unpowered_and_its_cells_rise_together_softly():
-    taps = (0.05, 0.5, 1.5, 2.5, 3.4)
+    """Before that, cell 1 alone has 0.2 V, which tells the fixtures apart and starts no part."""
+    taps = (0.25, 0.5, 1.5, 2.5, 3.4)
     passed = {}
 
     class Recorder:
