@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Mapping
+from functools import lru_cache
 
 from tripbench.errors import TesterError
 from tripbench_gateware.config import CoreConfig
@@ -17,6 +18,8 @@ from tripbench_sim.watch.probes import CLIPS, RealProbes
 GROUND = "B-"
 _OPEN_INPUTS = 0xFF << pinout.PINS_SHIFT
 _MISHAP_S = 0.25
+_KEPT_FRAMES = 64
+"""A few frames come again and again, and each that a skip has stretched comes once."""
 
 
 class ProbeMachine:
@@ -45,7 +48,6 @@ class ProbeMachine:
         self.shared.may_skip, self.shared.inputs = skip, _OPEN_INPUTS
         self._tick_s = 1 / (config.clock_hz * (1 + probes.clock_error))
         self._adc = Ads8688Chain(ADC_CHIPS)
-        self._frames: dict[bytes, Frame] = {}
         self._began: int | None = None
         self._line_free = 0
 
@@ -83,7 +85,8 @@ class ProbeMachine:
         if reasons & engine.ADC_BEGAN:
             shared.miso_word = self._convert() << 16 * (ADC_CHIPS - 1)
         if reasons & engine.ADC_ENDED:
-            self._adc.write(shared.adc_began * tick_s, self._frame())
+            frame = _decoded(self._engine.peek(engine.ADC_FRAME), tick_s)
+            self._adc.write(shared.adc_began * tick_s, frame)
         if reasons & engine.TX_ENDED:
             edges = self._engine.take(engine.TX_EDGES)
             self.received += uart_line.from_edges(edges, self._config.bit_cycles)
@@ -101,12 +104,11 @@ class ProbeMachine:
         register = self._adc.ranges[position]
         return self._probes.convert(position, register, clip_v, self.shared.now * self._tick_s)
 
-    def _frame(self) -> Frame:
-        entries = self._engine.peek(engine.ADC_FRAME)
-        if entries not in self._frames:
-            changes = [
-                ((e >> 32) * self._tick_s, e & pinout.ADC_SCLK != 0, e & pinout.ADC_MOSI != 0)
-                for e in array("Q", entries)
-            ]
-            self._frames[entries] = decode(self._adc.TIMING, changes)
-        return self._frames[entries]
+
+@lru_cache(maxsize=_KEPT_FRAMES)
+def _decoded(entries: bytes, tick_s: float) -> Frame:
+    changes = [
+        ((e >> 32) * tick_s, e & pinout.ADC_SCLK != 0, e & pinout.ADC_MOSI != 0)
+        for e in array("Q", entries)
+    ]
+    return decode(Ads8688Chain.TIMING, changes)
