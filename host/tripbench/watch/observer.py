@@ -16,7 +16,7 @@ _MOST_SLICES = 3000
 _KEPT_EVENTS = 1000
 _MOST_ROOM_V = {"vm": 0.1, "sense": 0.02}
 _MOST_CELL_ROOM_V = 0.1
-_GATE_OVER_VM_V = 0.3
+_GATE_OVER_VM_V, _GROUNDED_VM_V = 0.3, -1.0
 _ENVELOPE = "each output acted when it had to, and only then"
 
 
@@ -80,7 +80,9 @@ class Observer:
     def _active(self, name: str, spans: Slice) -> bool | None:
         output, target = self.watched.outputs[name], self.watched.target
         rating = target.ratings.get("vm")
-        rides_on_vm = output.role == "charge" and (output.from_vm or (rating and rating.max_share))
+        # Only a part whose VM pin must stay near B- surely drives its charge gate from there.
+        grounded = rating and not rating.max_share and rating.min > _GROUNDED_VM_V
+        rides_on_vm = output.role == "charge" and (output.from_vm or not grounded)
         if rides_on_vm and self._high[name]:
             # Its low level is VM's, so with VM up a high gate says nothing.
             vm, others = spans["vm"], (high for n, high in self._high.items() if n != name)

@@ -166,6 +166,14 @@ def test_amperes_are_read_across_a_shunt_and_only_timed_across_fets(shunt, read)
     assert all(covers(record.measurement(symbol), 20.0) for symbol in read)
 
 
+def test_a_charge_gate_that_vm_carries_up_is_no_early_release():
+    """The XB5358D0's file does not say where its charge gate's low level is."""
+    moves = [(0.3, {"cell1": 4.4}), (0.5, {"current": 25.0}), (0.6, {"current": 0.0})]
+    record = watch("XB5358D0", moves)
+    assert record.verdict == "pass"
+    assert ("CO", True) not in [edge[:2] for edge in edges(record)]
+
+
 def test_a_shorted_fet_fails_although_its_gate_works():
     record = watch("DW01A", [(0.3, {"current": 6.0})], options=DW01A_BOARD, faults=["bypass"])
     assert record.verdict == "fail" and "its FET is shorted" in record.message
