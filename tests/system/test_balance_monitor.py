@@ -98,3 +98,11 @@ def test_a_cell_that_is_left_out_or_bled_for_another_fails(wiring, symbol, words
     found = monitor(device=lambda specimen: Miswired(specimen, wiring)).measurement(symbol)
     assert found.verdict == "fail"
     assert words in found.note
+
+
+def test_bleeding_may_go_on_until_a_slowly_drifting_tap_has_been_found_open():
+    """Its cell protections turn both outputs off first, which says nothing of the open wire."""
+    target = load("LPB3044-ADAS", {"cell_filter": "1 ms"})
+    values = {"V_LV": "0.79V", "t_LV": "25ms", "t_OD": "0.81s"}
+    record = Simulation(target, values=values).tester().run(target, only=["balancing.open_wire"])
+    assert record.measurement("balancing.open_wire").verdict == "pass"

@@ -26,6 +26,8 @@ GATE_LEVELS_V = (GATE_LEVEL_V, 0.2)
 """Where a gate counts as off, with a healthy supply and with a nearly flat one."""
 LEAST_CURRENT_A = 0.3
 """The power stage is off below this."""
+IDLE_CURRENT_A = LEAST_CURRENT_A / 8
+"""An order under this counts as none."""
 
 _UNSTATED_SHARE, _UNSTATED_V, _UNSTATED_C = 0.7, 0.15, 5.0
 _UNSTATED_FROM_SUPPLY_V = 0.6
@@ -267,7 +269,7 @@ class View:
             return Const(not sign)
         if not sign:
             return ~(self.pushing(1) | self.pushing(-1))
-        return self.commanded("current", sign * LEAST_CURRENT_A / 8, sign > 0)
+        return self.commanded("current", sign * IDLE_CURRENT_A, sign > 0)
 
     def seen(self, name: str) -> Seen:
         if name not in self._seen:

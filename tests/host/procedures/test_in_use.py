@@ -204,6 +204,14 @@ HARD_FAULTS = [
         "a charger attached",
     ),
     (
+        "DW01A",
+        BOARD,
+        "overdischarge",
+        spoilt("overdischarge", Kind.CROSSED, Twist.AS_WELL, When.CHARGER, -0.58, to="OC"),
+        "a charge through the open discharge switch",
+    ),
+    ("XB8089D0", {}, "overcharge", spoilt("CO", *STUCK, When.FLAT, 3.3), "a leap to a flat pack"),
+    (
         "S-8254A",
         example_options("S-8254A"),
         "overcurrent_1",
@@ -220,6 +228,16 @@ def test_a_fault_that_hides_from_a_plain_trip_fails(part, options, name, mutatio
     record = run(part, f"{name}.in_use", partial(mutant_device, mutation), **options)
     assert labels(record, "fail") == {f"{name}.in_use"}
     assert words in record.measurement(f"{name}.in_use").note
+
+
+def test_the_end_of_a_pulse_never_pulls_a_blocking_board_the_other_way():
+    """On a full cell the LPB1006's VM is rated to -1.775 V, and the pulse has 3 V behind it."""
+    mutation = spoilt("short circuit", Kind.CROSSED, Twist.INSTEAD, When.FULL, 4.0, to="CO")
+    target = load("LPB1006")
+    for seed in range(3):  # the source's offset has either sign
+        tester = Simulation(target, device=partial(mutant_device, mutation), seed=seed).tester()
+        record = tester.run(target, only=["R_DS_ON", "short_circuit.in_use"])
+        assert record.verdict == "fail", record.message
 
 
 def test_a_board_file_sets_how_long_a_trip_is_held():

@@ -4,6 +4,7 @@ A move that waits for an output ends as soon as it has answered, so a good board
 delays and not the datasheet's longest. Only the envelope decides that an answer was wrong.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from tripbench.procedures.in_use.trial import LEEWAY, Move, Trial
 from tripbench.record import Evidence
 from tripbench.rules import table as tables
 from tripbench.rules.envelope import Envelope, Rule, compile_envelope
-from tripbench.rules.view import LEAST_CURRENT_A, View, blur_s
+from tripbench.rules.view import IDLE_CURRENT_A, LEAST_CURRENT_A, View, blur_s
 from tripbench_gateware.protocol import ALARM_INPUT, PROGRAM_WORDS, Kind
 
 _MOVE_WORDS = 50
@@ -211,8 +212,12 @@ class Player:
                 script.switch({"power": True})
                 script.wait({hookup.fixture.inputs["power"]: True}, _CURRENT_RISE_S)
             self._wait(script, move)
-        script.set("current", 0.0)
+        # The envelope reads the order, so that ends first. Zero itself might be a little the other
+        # way, and would take a board that blocks it to the opposite limit.
+        idle_a = IDLE_CURRENT_A / 2 + hookup.uncertainty("current", "current", 0.0)
+        script.set("current", math.copysign(idle_a, amps[0]))
         script.switch({"power": False})
+        script.set("current", 0.0)
         return script
 
     def _flush(self, script: Script) -> Script:

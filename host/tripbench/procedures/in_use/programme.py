@@ -236,7 +236,7 @@ class _Programme:
         return Backdrop(self._hookup.rest)
 
     def _extras(self, protection: Protection) -> Iterator[Trial]:
-        """Steps between the smallest and the largest, a timed slow trip, and a contrary hold."""
+        """Steps between the smallest and the largest, a timed slow trip, and contrary holds."""
         cells = cycle(self._cells)
         rungs = [
             Visit(protection, Approach.FAR, next(cells), reach=reach, turn=turn)
@@ -252,6 +252,13 @@ class _Programme:
                     rehearsal.visit(visit)
             if rehearsal.stage.tried:
                 yield rehearsal.stage.trial()
+        hookup, trip = self._hookup, protection.trip
+        rehearsal = self._rehearsal(Backdrop(hookup.rest))
+        flat = trip.quantity == "cell" and rehearsal.stage.role(protection) == "discharge"
+        pulsed = any(p.trip.quantity == "current" for p in self._protections)
+        if flat and pulsed and hookup.pulse_is_cut and rehearsal.can(Visit(protection)):
+            rehearsal.charge_through(Visit(protection))
+            yield rehearsal.stage.trial()
 
     def _pairs(self) -> Iterator[Trial]:
         for host, guest in product(self._protections, repeat=2):

@@ -2,12 +2,15 @@
 
 from tripbench.hookups.hookup import Levels
 from tripbench.procedures.in_use.aims import LEAST_SUPPLY_V, Aims
-from tripbench.procedures.in_use.releasing import release, way_out
+from tripbench.procedures.in_use.releasing import release, wait_unreleased, way_out
 from tripbench.procedures.in_use.stage import Stage
 from tripbench.procedures.in_use.trial import ATTACHMENTS, Backdrop, Visit
 from tripbench.procedures.in_use.tripping import bring_about, can_trip, cause_of
 from tripbench.procedures.in_use.waits import LOOK_S
 from tripbench.rules.promises import watches_level
+
+_CHARGE_A, _CHARGE_S = 1.0, 2e-3
+"""Too brief for a part that takes the diode's drop for an abnormal charger."""
 
 
 class Rehearsal:
@@ -68,6 +71,7 @@ class Rehearsal:
                 next(r for r in ATTACHMENTS if r != stage.attached),
             )
             self.hold(visit, visit.hold_s)
+            wait_unreleased(stage, visit)
             stage.attached = own
         self.hold(visit, 0.0 if visit.pulled_back else visit.hold_s)
         release(stage, visit, before, staying)
@@ -102,6 +106,16 @@ class Rehearsal:
             for other in stage.hookup.protections
             if other.trip.quantity == "cell"
         )
+
+    def charge_through(self, visit: Visit) -> None:
+        """Trip it, and push a charger's current through the body diode of its open switch."""
+        stage, hookup = self.stage, self.stage.hookup
+        self.begin_host(visit)
+        limit_v = -hookup.compliance_v(-1, hookup.pack_v(stage.levels()))
+        stage.say(visit.protection, "a charge through the open discharge switch")
+        stage.add(stage.waits.look_s, vm=limit_v)
+        stage.add(_CHARGE_S, vm=limit_v, current=-_CHARGE_A)
+        self.finish_host(visit, 0.0)
 
     def finish_host(self, visit: Visit, span_s: float) -> None:
         """Hold the kept protection for what is left of its time, and release it."""

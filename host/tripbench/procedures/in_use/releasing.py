@@ -19,7 +19,7 @@ _MOST_ROUNDS = 3
 """The levels that release one protection may trip another."""
 
 
-def _wait_unreleased(stage: Stage, visit: Visit) -> None:
+def wait_unreleased(stage: Stage, visit: Visit) -> None:
     """With the cause gone, but no way out open."""
     protection, aims = visit.protection, stage.aims
     own = [
@@ -153,7 +153,11 @@ def _hard_ways(stage: Stage, visit: Visit, before: Levels) -> Iterator[tuple[Rel
     if leaps and (end := aims.brink("cell", not trip.above)) is not None:
         leap = calm | dict.fromkeys(hookup.cells, end)
         words = f"by a leap to a {'flat' if trip.above else 'full'} pack"
-        yield from ((path, leap, words) for path in paths if aims.opens(path, leap))
+        # A gentle push cannot say which switch has stayed open.
+        firm = leap | (stage.in_view(protection.outputs) or {})
+        for path in paths:
+            levels = next((each for each in (firm, leap) if aims.opens(path, each)), None)
+            yield from [(path, levels, words)] if levels else []
         return
     for role, thing in ATTACHMENTS.items() if stage.role(protection) else ():
         for path in paths:
@@ -193,7 +197,7 @@ def release(stage: Stage, visit: Visit, before: Levels, staying: Iterable[str] =
         return
     crept = visit.approach is Approach.SLOW and watches_level(protection)
     if visit.both_sides and (crept or visit.approach is Approach.STEP) and not protection.during:
-        _wait_unreleased(stage, visit)
+        wait_unreleased(stage, visit)
     # A look at the other switch ends an overcurrent's trip, so a brief one goes without.
     if not stage.kept and (visit.hold_s or watches_level(protection)):
         stage.glance(reversed(stage.hookup.switch_names))

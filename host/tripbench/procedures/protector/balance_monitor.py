@@ -1,6 +1,6 @@
 """Watches the cells' currents, in gateware, while balancing is called for and forbidden."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 from statistics import median
@@ -203,15 +203,19 @@ def _report_period(session: Session, edges: list[Note], evidence: Evidence) -> N
     session.report(Item(_DUTY), duty, evidence=evidence)
 
 
-def _test_forbidden(
-    name: str, balancing: Balancing, session: Session, levels: Levels, undo: Callable[[], object]
-) -> None:
+def _watch_forbidden(
+    balancing: Balancing, session: Session, levels: Levels
+) -> tuple[tuple[float, Rule] | None, Evidence]:
     """One cell calls for bleeding, in a state that forbids it."""
     monitor = _Monitor(session, balancing)
     monitor.hold(levels, 2 * balancing.wait_s, forbidden=True)
     evidence = monitor.finish()
-    undo()
-    breach = monitor.breach
+    return monitor.breach, evidence
+
+
+def _report_forbidden(
+    name: str, session: Session, breach: tuple[float, Rule] | None, evidence: Evidence
+) -> None:
     note = f"a cell bleeds at {breach[0]:.6f} s" if breach else ""
     session.report(_item(name), "fail" if breach else "pass", note, evidence)
 
@@ -225,9 +229,16 @@ def _test_open_wire(balancing: Balancing, session: Session) -> None:
         levels = {**hookup.rest, "vm": hookup.watching_vm([name])}
         session.await_outputs(levels, [name], False, rule.wait_s)
     levels = {**hookup.rest, "cell1": _high_v(session, balancing)}
-    _test_forbidden("open_wire", balancing, session, levels, partial(set_top_tap, False))
+    breach, evidence = _watch_forbidden(balancing, session, levels)
+    if breach:
+        # The drifting tap looks like a flat cell first, and that alone may have turned the outputs
+        # off. Only after the whole wait must the part know that the wire is open.
+        session.go(hookup.rest, rule.wait_s)
+        breach, evidence = _watch_forbidden(balancing, session, levels)
+    set_top_tap(False)
+    _report_forbidden("open_wire", session, breach, evidence)
 
 
 def _test_asleep(balancing: Balancing, session: Session) -> None:
     levels = {**session.levels, "cell2": _high_v(session, balancing)}
-    _test_forbidden("sleep", balancing, session, levels, lambda: None)
+    _report_forbidden("sleep", session, *_watch_forbidden(balancing, session, levels))
