@@ -372,3 +372,11 @@ def test_a_small_filter_on_vm_does_not_wait_for_a_large_capacitor():
     board = DW01A | {"terminal_capacitance": "8 uF", "vm_filter": "3 us"}
     target = load("BQ29700", board)
     assert_passes(Simulation(target).tester().run(target, only=["I_SCC", "t_SCCD"]))
+
+
+@pytest.mark.parametrize(("fault", "verdict"), [([], "pass"), (["stuck-high@CO"], "fail")])
+def test_a_slow_look_at_one_switch_does_not_release_the_other(fault, verdict):
+    """Into 10 uF and through the port's relay, a look lasts longer than the 45 ms of a release."""
+    target = load(BOARD_4S, {"terminal_capacitance": "10 uF", "port": "separate"})
+    simulation = Simulation(target, values={"t_COCR": "45 ms"}, faults=fault)
+    assert simulation.tester().run(target, only=["charge_overcurrent.outputs"]).verdict == verdict

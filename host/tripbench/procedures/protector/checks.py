@@ -1,5 +1,6 @@
 """The behaviour of a tripped protection that has no value: each check passes or fails."""
 
+import math
 from dataclasses import replace
 
 from tripbench.hookups.hookup import Hookup, Levels
@@ -10,6 +11,8 @@ from tripbench.measuring.transition import Probe, Transition
 from tripbench.parts.target import UNSTATED_DELAY_S, Condition, Protection
 from tripbench.units import show
 
+_PORT_S = 0.02
+"""For the relay between a board's two ports."""
 _LATCH_S = 1.0
 _LONGEST_DRAIN_S, _LOW_V = 20.0, 0.02
 
@@ -82,6 +85,21 @@ def check_latches(session: Session, latch: Latch, item: Item) -> None:
     session.report(item, "pass" if held else "fail", note)
 
 
+def _is_released_by_a_look(session: Session, latch: Latch, output: str) -> bool:
+    """Whether the push that shows this switch may release it, before the look is over."""
+    hookup = session.hookup
+    if not hookup.carries_current:
+        return False
+    push_v, now_v = hookup.watching_vm([output]), session.levels.get("vm", 0.0)
+    view = {**latch.held, "vm": max(push_v, now_v) if push_v > 0 else min(push_v, now_v)}
+    look_s = 2 * hookup.slew_s(2 * push_v) + _PORT_S * (len(hookup.rest_views()) > 1)
+    return any(
+        all(session.choose.holds(c, view, latch.cell) for c in path)
+        for path in latch.protection.releases
+        if all(c.delay is None or c.delay.low < look_s for c in path)
+    )
+
+
 def check_outputs(session: Session, latch: Latch, item: Item) -> None:
     hookup, protection = session.hookup, latch.protection
     key = hookup.key(protection.trip.quantity, latch.cell)
@@ -94,11 +112,14 @@ def check_outputs(session: Session, latch: Latch, item: Item) -> None:
             for name in other.outputs:
                 wanted.pop(name, None)
     wanted |= dict.fromkeys(protection.outputs, protection.turns_on)
-    for name in protection.outputs if hookup.carries_current else ():
-        view = {**latch.held, "vm": hookup.watching_vm([name])}
-        prompt = (path for path in protection.releases if not any(c.delay for c in path))
-        if any(all(session.choose.holds(c, view, latch.cell) for c in path) for path in prompt):
-            wanted.pop(name, None)  # the push that would show this switch releases it
+    hidden = [name for name in protection.outputs if _is_released_by_a_look(session, latch, name)]
+    shown = [name for name in protection.outputs if name not in hidden]
+    for name in hidden:
+        wanted.pop(name, None)
+    if hidden and shown and hookup.watching_vm(shown) * session.levels.get("vm", 0.0) <= 0:
+        # A look begins in the direction that VM has, and the other would end the trip.
+        first_v = math.copysign(hookup.gentle_v, hookup.watching_vm(shown))
+        session.go({**session.levels, "vm": first_v})
     seen = session.look()
     if not hookup.sees(protection.outputs, 0.0):
         latch.doubt()
