@@ -181,9 +181,11 @@ class Latch:
                 subject, state = action(probe.transition)
                 raise BoardError(f"{subject} turned {state} by itself: {self._session.describe()}")
             self._start_over()
-        # A cell that is bled now and then may pass its release level just as the hold ends.
-        bled = self._session.target.balancing and probe.transition.condition.quantity == "cell"
-        self._unsure = not outcome.clean or bool(bled and not (trips or outcome.moved))
+        # A cell that is bled now and then may pass its release level just as the hold ends, and a
+        # part that scans its cells may answer a ramp, which allows no time for that, after its end.
+        bled = bool(self._session.target.balancing) and not trips
+        late = probe.transition.condition.quantity == "cell" and (bled or bool(probe.ramp))
+        self._unsure = not outcome.clean or (late and not outcome.moved)
         self._missed = trips and not outcome.moved
         if outcome.moved:
             self.tripped = trips

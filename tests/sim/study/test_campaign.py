@@ -167,3 +167,10 @@ def test_a_journal_says_nothing_about_a_part_file_that_has_changed(tmp_path):
     part.write_text(text.replace('"4.28 V"', '"4.29 V"'))
     assert part.read_text() != text
     assert "0 of 1 devices" in tripbench(*command, "--minutes", 0).out
+
+
+def test_a_scanning_part_that_answers_a_ramp_just_after_its_end_does_not_fail():
+    """This one looks at each cell once in 3.7 ms, and its release is taken after a ramp's end."""
+    devices = Population("BQ296100", load("BQ296100"), "full")
+    assert devices.draw(8444, "good", 3).manner == "scanning"
+    assert run_trial(devices, 8444, "good", 3).outcome == "right"
