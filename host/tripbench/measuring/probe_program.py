@@ -257,7 +257,9 @@ class _Prober:
         if response.met:
             first_s, last_s = response.time_s, settled.time_s
             if self._stays_to_watch:
-                last_s = first_s + AFTERMATH_S
+                # A stair rings into the capacitor, and may pass the threshold and come back. A part
+                # with no hysteresis follows that, so only steps are watched for bouncing.
+                last_s = first_s + AFTERMATH_S * (not self._stairs)
             elif self._source == "current":
                 first_s = last_s - AFTERMATH_S
             lapses = [

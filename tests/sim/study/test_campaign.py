@@ -12,6 +12,7 @@ from tripbench_sim import Simulation
 from tripbench_sim.study.campaign.population import Population
 from tripbench_sim.study.campaign.schedule import schedule
 from tripbench_sim.study.campaign.trial import run_trial
+from tripbench_sim.study.subjects import library_on_every_hookup
 
 SMALL = ("campaign", MY_PART, "--plan", "screen", "--no-faults", "--good", 0)
 
@@ -174,3 +175,11 @@ def test_a_scanning_part_that_answers_a_ramp_just_after_its_end_does_not_fail():
     devices = Population("BQ296100", load("BQ296100"), "full")
     assert devices.draw(8444, "good", 3).manner == "scanning"
     assert run_trial(devices, 8444, "good", 3).outcome == "right"
+
+
+@pytest.mark.slow
+def test_a_part_with_no_hysteresis_may_follow_the_ringing_of_a_ramp():
+    """Its 0 V inhibit lies 0.3 mV from a stair, with 149 nF across the pack."""
+    name = "IP3103 terminals"
+    devices = Population(name, library_on_every_hookup()[name], "full")
+    assert run_trial(devices, 8555, "good", 3).outcome in ("right", "doubt")
