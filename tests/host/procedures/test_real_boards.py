@@ -380,3 +380,12 @@ def test_a_slow_look_at_one_switch_does_not_release_the_other(fault, verdict):
     target = load(BOARD_4S, {"terminal_capacitance": "10 uF", "port": "separate"})
     simulation = Simulation(target, values={"t_COCR": "45 ms"}, faults=fault)
     assert simulation.tester().run(target, only=["charge_overcurrent.outputs"]).verdict == verdict
+
+
+def test_a_cell_s_step_does_not_throw_vm_far_enough_to_end_a_held_trip():
+    """From -1.2 V, a step of 0.26 V would pass -0.95 V, at which the charger counts as gone."""
+    board = DW01A | {"terminal_capacitance": "10 uF", "cell_filter": "0.8 ms"}
+    record = simulate(
+        "S-8261AAG", "overdischarge.in_use", options=board, values={"V_CHA": "-0.98 V"}
+    )
+    assert_passes(record)

@@ -1,10 +1,11 @@
 """A trial while it is being written: its moves, and what a good board would have tripped by now.
 
 Nothing here judges. The envelope is right about any stimulus, so a mistake in this bookkeeping
-makes a trial prove less, and cannot fail a good board.
+makes a trial prove less, and cannot fail a good board. The one exception is `Stage._eased`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import product
 
 from tripbench.hookups.hookup import Levels
 from tripbench.parts.target import Protection
@@ -12,6 +13,8 @@ from tripbench.procedures.in_use.aims import LEAST_SUPPLY_V, Aims
 from tripbench.procedures.in_use.trial import Approach, Backdrop, Move, Trial, Visit
 from tripbench.procedures.in_use.waits import LOOK_S, Waits
 from tripbench.rules.promises import watches_level
+
+_MOST_EASED_STEPS = 16
 
 
 class Stage:
@@ -82,9 +85,11 @@ class Stage:
         words = [self._doing, *self._backdrop.words]
         words += [f"with {' and '.join(hosts)} tripped"] if hosts else []
         usual_s = span_s if until_on is None or usual_s is None else usual_s
-        self._moves.append(
-            Move(levels, span_s, usual_s, self._subject, ", ".join(words), tuple(watched), until_on)
-        )
+        said = self._subject, ", ".join(words)
+        for between in list(self._eased(levels)):
+            brief_s = self.hookup.settling_s(["vm"])
+            self._moves.append(Move(between, brief_s, brief_s, *said, (), None))
+        self._moves.append(Move(levels, span_s, usual_s, *said, tuple(watched), until_on))
         self.least_s += span_s if until_on is None else usual_s / 2
         self.stuck |= self.hookup.pack_v(levels) < LEAST_SUPPLY_V
         for other in self.hookup.protections:
@@ -93,6 +98,33 @@ class Stage:
             if runs and not open_switch and self.aims.may_trip(other, levels):
                 self.tripped.setdefault(other.name, other)
                 self._stirred.add(other.name)
+
+    def _eased(self, levels: Levels) -> Iterator[Levels]:
+        """The stops on the way to these levels: VM first, and then the cells in small steps.
+
+        The capacitor across a board throws VM by as much as the pack steps. The envelope cannot
+        see that, so the throw must be too small to let a kept protection go.
+        """
+        hookup = self.hookup
+        if not (hookup.farads and self.kept and self._moves) or "current" in levels:
+            return
+        before = self._moves[-1].levels
+        rise_v = hookup.pack_v(levels) - hookup.pack_v(before)
+
+        def frees(throw_v: float, *from_v: float) -> bool:
+            return any(
+                self.frees_the_kept({**cells, "vm": vm_v + throw_v})
+                for cells, vm_v in product((before, levels), from_v)
+            )
+
+        ends_v = before["vm"], levels["vm"]
+        if self.frees_the_kept(before) or self.frees_the_kept(levels) or not frees(rise_v, *ends_v):
+            return
+        counts = range(1, _MOST_EASED_STEPS + 1)
+        steps = next((n for n in counts if not frees(rise_v / n, levels["vm"])), counts[-1])
+        for step in range(steps):
+            cells = {c: before[c] + (levels[c] - before[c]) * step / steps for c in hookup.cells}
+            yield hookup.within_ratings({**levels, **cells}, hookup.pack_v(cells))
 
     def say(self, protection: Protection, doing: str) -> None:
         self._subject, self._doing = protection.name, doing
