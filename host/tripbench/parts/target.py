@@ -44,6 +44,7 @@ LimitSource = Literal["datasheet", "board", "derived", "assumed"]
 
 UNSTATED_DELAY_S = 0.1
 """How long a device may take where its datasheet gives no delay."""
+_TAP_DRIFT_S, _TAP_DRIFT_FILTERS = 0.05, 1500
 
 
 @dataclass(frozen=True)
@@ -246,8 +247,13 @@ class OpenWire:
     needs: tuple[Condition, ...] = ()
     delay: Window | None = None
     """From when the open tap has drifted far enough until the outputs are off."""
-    drift_s: float = 0.0
-    """The longest that the tap may take to drift that far."""
+    drift_s: float | None = None
+    """The longest that the tap may take to drift that far, if the part file says."""
+
+
+def tap_drift_s(stated_s: float | None, cell_filter_s: float) -> float:
+    """An open tap's capacitor drains into the pin, far more slowly than through its resistor."""
+    return _TAP_DRIFT_S + _TAP_DRIFT_FILTERS * cell_filter_s if stated_s is None else stated_s
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """A faulty board never passes, and the record says what was seen."""
 
+from dataclasses import replace
+
 import pytest
 
 from procedure_runs import (
@@ -88,6 +90,15 @@ def test_the_cell_protections_do_not_stand_in_for_open_wire_detection(target):
     record = run(target, "open_wire", faults=["no-open-wire"])
     assert labels(record, "inconclusive") == {f"open_wire@{n}" for n in (1, 2, 3, 4)}
     assert "the cell protections alone" in record.message
+
+
+def test_an_open_wire_behind_a_slow_filter_is_not_tested():
+    """Its tap may drift for 1.5 s, and the cell protections act in 1 s."""
+    plain = load(ADAS)
+    slow = replace(plain, board=replace(plain.board, cell_filter_s=1e-3))
+    record = Simulation(slow).tester().run(slow, only=["t_OD@1", "open_wire@1"])
+    assert record.verdict == "pass"
+    assert "open_wire" in {row.symbol for row in record.not_tested}
 
 
 def test_an_open_wire_that_turns_nothing_off_fails():

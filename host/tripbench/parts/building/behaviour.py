@@ -24,6 +24,7 @@ from tripbench.parts.target import (
     Scenario,
     Sleep,
     Window,
+    tap_drift_s,
 )
 
 MEASURE_UNITS: dict[Measure, str] = {
@@ -41,8 +42,6 @@ MEASURE_UNITS: dict[Measure, str] = {
     "on_current": "A",
     "off_current": "A",
 }
-_TAP_DRIFT_S, _TAP_DRIFT_FILTERS = 0.05, 1500
-"""An open tap's capacitor drains into the pin, far more slowly than through its resistor."""
 
 
 @dataclass(frozen=True)
@@ -218,12 +217,11 @@ class _Builder:
         if not spec.opens:
             raise InputError("name its outputs in `opens`")
         delay = self.vocabulary.delay(spec.delay)
-        drift_s = _TAP_DRIFT_S + _TAP_DRIFT_FILTERS * cell_filter_s
-        drift_s = drift_s if spec.drift is None else abs(self.scope.number(spec.drift, "s"))
+        drift_s = None if spec.drift is None else abs(self.scope.number(spec.drift, "s"))
         if spec.wait is not None:
             wait_s = self.wait(spec.wait)
         elif delay:
-            wait_s = 3 * delay.high + drift_s
+            wait_s = 3 * delay.high + tap_drift_s(drift_s, cell_filter_s)
         else:
             raise InputError("give the datasheet's `delay`, or how long to `wait`")
         needs = self.conditions(spec.needs)

@@ -10,7 +10,7 @@ from tripbench.hookups.hookup import Hookup, Levels
 from tripbench.measuring.session import Item, Session, check
 from tripbench.measuring.step import Step
 from tripbench.measuring.timing import clock_uncertainty_s
-from tripbench.parts.target import Condition, OpenWire
+from tripbench.parts.target import Condition, OpenWire, tap_drift_s
 from tripbench.record import Evidence
 from tripbench.units import show
 
@@ -62,21 +62,23 @@ def _test(rule: OpenWire, tap: int, item: Item, timed: list[Item], session: Sess
     evidence = Evidence(
         start_s=began_s, end_s=rig.now_s, signals=("vm", *rig.traced_inputs.values())
     )
+    drift_s = tap_drift_s(rule.drift_s, session.target.board.cell_filter_s)
     last_s = max(off_after_s.values(), default=0.0)
     by_cells = all(
-        soonest_s[n] <= s <= _latest_by_cells_s(session, rule, n) for n, s in off_after_s.items()
+        soonest_s[n] <= s <= drift_s + _latest_by_cells_s(session, n)
+        for n, s in off_after_s.items()
     )
     sooner = any(off_after_s[name] < soonest_s[name] for name in off_after_s)
     if note or sooner or (rule.delay and not by_cells):
         session.report(item, "fail" if note else "pass", note, evidence)
-        doubt_s = rule.drift_s / 2 + hookup.response_lag_s(False, rule.outputs)[1]
+        doubt_s = drift_s / 2 + hookup.response_lag_s(False, rule.outputs)[1]
         for row in timed:
-            taken = Estimate(last_s - rule.drift_s / 2, doubt_s + clock_uncertainty_s(rig, last_s))
+            taken = Estimate(last_s - drift_s / 2, doubt_s + clock_uncertainty_s(rig, last_s))
             session.report(row, "fail" if still_on else taken, note if still_on else "", evidence)
         return
     seen = " and ".join(f"{name} after {show(s, 's', 3)}" for name, s in off_after_s.items())
     note = f"it turned off {seen}, which the cell protections alone would do"
-    own_s = rule.drift_s + (rule.delay.high if rule.delay else 0.0)
+    own_s = drift_s + (rule.delay.high if rule.delay else 0.0)
     for each in (item, *timed):
         if own_s > max(soonest_s.values()) / 2:  # a good board does just this
             session.skip(each, "The cell protections act before an open tap can be detected.")
@@ -90,9 +92,9 @@ def _on_cells(session: Session, output: str) -> list[Condition]:
     return [protection.trip for protection in opening if protection.trip.quantity == "cell"]
 
 
-def _latest_by_cells_s(session: Session, rule: OpenWire, output: str) -> float:
+def _latest_by_cells_s(session: Session, output: str) -> float:
     delays_s = (session.known.longest_s(trip.delay) for trip in _on_cells(session, output))
-    return rule.drift_s + max(delays_s, default=0.0)
+    return max(delays_s, default=0.0)
 
 
 def _soonest_by_cells_s(session: Session, output: str, tap: int) -> float:
