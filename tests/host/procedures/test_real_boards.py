@@ -11,6 +11,7 @@ from tripbench.errors import InputError
 from tripbench_boards.fixture.file import REFERENCE
 from tripbench_sim import Simulation, make_device
 from tripbench_sim.devices.blocks import conditions
+from tripbench_sim.devices.lagging import SlowNearThreshold
 
 DW01A = {"hookup": "terminals", "fets": "50 mohm 20 %"}
 
@@ -384,8 +385,10 @@ def test_a_slow_look_at_one_switch_does_not_release_the_other(fault, verdict):
 
 def test_a_cell_s_step_does_not_throw_vm_far_enough_to_end_a_held_trip():
     """From -1.2 V, a step of 0.26 V would pass -0.95 V, at which the charger counts as gone."""
-    board = DW01A | {"terminal_capacitance": "10 uF", "cell_filter": "0.8 ms"}
-    record = simulate(
-        "S-8261AAG", "overdischarge.in_use", options=board, values={"V_CHA": "-0.98 V"}
+    target = load("S-8261AAG", DW01A | {"terminal_capacitance": "7 uF"})
+    simulation = Simulation(
+        target,
+        values={"V_CHA": "-0.96 V"},
+        device=lambda specimen: SlowNearThreshold(make_device(specimen), specimen, 0.08),
     )
-    assert_passes(record)
+    assert_passes(simulation.tester().run(target, only=["overdischarge.in_use"]))
