@@ -218,6 +218,13 @@ HARD_FAULTS = [
         spoilt("overcurrent 1", Kind.BLIND, Twist.PLAIN, When.FULL, 3.9),
         "on a full pack",
     ),
+    (  # its one slow approach comes under an overcurrent, whose load hides the charge gate
+        ADAS,
+        {},
+        "overcharge",
+        spoilt("overcharge", Kind.BLIND, Twist.PLAIN, When.CREEPING, 0.02, span_s=0.3),
+        "a slow approach",
+    ),
 ]
 
 

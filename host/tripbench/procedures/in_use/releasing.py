@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from tripbench.hookups.hookup import GATE_LEVEL_V, Levels
+from tripbench.hookups.hookup import Levels
 from tripbench.parts.target import UNSTATED_DELAY_S, Protection, Release
 from tripbench.procedures.in_use.stage import Stage
 from tripbench.procedures.in_use.trial import (
@@ -13,7 +13,6 @@ from tripbench.procedures.in_use.trial import (
 )
 from tripbench.procedures.in_use.waits import LOOK_S, usual_delay_s
 from tripbench.rules.promises import Patience, tiers_of, watches_level
-from tripbench.rules.view import gate_floor_v
 
 _MOST_ROUNDS = 3
 """The levels that release one protection may trip another."""
@@ -119,9 +118,7 @@ def _shows_return(stage: Stage, names: list[str], vm_v: float, held: set[str]) -
         own_port = len(hookup.rest_views()) == 1 or hookup.watching_vm(names) * vm_v > 0
         firm = abs(vm_v) >= abs(hookup.watching_vm(names)) and held.isdisjoint(names)
         return hookup.sees(names, vm_v) and own_port and (firm or not held)
-    # A charge gate that is off rides on VM, and may read as high.
-    gates = (name for name in names if hookup.output(name).role == "charge")
-    return all(vm_v + gate_floor_v(hookup, name) < GATE_LEVEL_V for name in gates)
+    return not stage.hides_a_gate(names, vm_v)
 
 
 def _await_return(

@@ -7,12 +7,13 @@ makes a trial prove less, and cannot fail a good board. The one exception is `St
 from collections.abc import Iterable, Iterator
 from itertools import product
 
-from tripbench.hookups.hookup import Levels
+from tripbench.hookups.hookup import GATE_LEVEL_V, Levels
 from tripbench.parts.target import Protection
 from tripbench.procedures.in_use.aims import LEAST_SUPPLY_V, Aims
 from tripbench.procedures.in_use.trial import Approach, Backdrop, Move, Trial, Visit
 from tripbench.procedures.in_use.waits import LOOK_S, Waits
 from tripbench.rules.promises import watches_level
+from tripbench.rules.view import gate_floor_v
 
 _MOST_EASED_STEPS = 16
 
@@ -140,6 +141,11 @@ class Stage:
 
     def frees_the_kept(self, levels: Levels) -> bool:
         return any(self.aims.may_open(path, levels) for p in self.kept for path in p.releases)
+
+    def hides_a_gate(self, outputs: Iterable[str], vm_v: float) -> bool:
+        """On pins, a charge gate that is off rides on VM, and may read as high."""
+        gates = (name for name in outputs if self.hookup.output(name).role == "charge")
+        return any(vm_v + gate_floor_v(self.hookup, name) >= GATE_LEVEL_V for name in gates)
 
     def in_view(self, outputs: Iterable[str]) -> dict[str, float] | None:
         """The change that shows these outputs, unless it would let a kept protection go."""

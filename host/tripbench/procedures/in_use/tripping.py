@@ -237,7 +237,10 @@ def bring_about(stage: Stage, visit: Visit, which: str = "") -> None:
         stage.attached, usual_s = role, max(usual_s - early_s, 0.0)
     stage.add(span_s, outputs, on if seen else None, usual_s, **around, **cause)
     if watches_level(protection) and not hookup.carries_current:
-        stage.add(LOOK_S, outputs, **around, **cause)  # a load on VM may hide the other gate
+        look = around | cause
+        if stage.hides_a_gate(outputs, stage.levels(**look)["vm"]):
+            look["vm"] = hookup.watching_vm(outputs)  # the load is taken off for a moment
+        stage.add(LOOK_S, outputs, **look)
     stage.tripped[protection.name] = protection
     stage.moved |= {key: value for key, value in cause.items() if key != "current"}
     if not stage.keeps_vm:
