@@ -225,6 +225,13 @@ HARD_FAULTS = [
         spoilt("overcharge", Kind.BLIND, Twist.PLAIN, When.CREEPING, 0.02, span_s=0.3),
         "a slow approach",
     ),
+    (
+        ADAS,
+        {},
+        "discharge_state_when_hot",
+        spoilt("discharge state when hot", Kind.ONE_SHOT, Twist.PLAIN, When.FULL, 3.95),
+        "on a full pack",
+    ),
 ]
 
 
@@ -293,6 +300,19 @@ def test_each_protection_meets_each_situation(target):
         for name in ("overdischarge", "discharge overcurrent 1", "short circuit"):
             assert tried(name, f"with {host} tripped"), (name, host)
     assert tried("overcharge", "with overdischarge tripped")
+
+
+def test_a_protection_that_needs_another_tripped_meets_the_other_situations_twice():
+    met = situations(ADAS)
+    for name, words in (
+        ("discharge state", "warm"),
+        ("discharge state", "cold"),
+        ("discharge state when hot", "on a full pack"),
+        ("discharge state when hot", "on a flat pack"),
+        ("discharge state when cold", "on a full pack"),
+        ("discharge state when cold", "on a flat pack"),
+    ):
+        assert any(f"second trip of {name} by" in text and words in text for text in met), name
 
 
 def test_the_datasheets_own_step_is_taken():

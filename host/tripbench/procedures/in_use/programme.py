@@ -52,6 +52,14 @@ def _usual_s(protection: Protection) -> float:
     return usual_delay_s(*protection.conditions())
 
 
+def _place_in_line(guest: Protection) -> tuple[bool, bool, float]:
+    """The quickest first. One that needs its host comes late, as it must wait out that one's delay.
+
+    It stays ahead of the temperatures, whose slow release would excuse an output that is off.
+    """
+    return guest.trip.quantity.startswith("ntc"), bool(guest.during), _usual_s(guest)
+
+
 class _Programme:
     def __init__(self, hookup: Hookup, known: Knowledge, effort: Effort) -> None:
         self._hookup, self._effort = hookup, effort
@@ -133,8 +141,7 @@ class _Programme:
             quick = effort.tries_apart or _usual_s(protection) < _QUICK_S
             both_sides = quick or (approach is Approach.STEP and _usual_s(protection) < _SLOW_S)
             hold_s = self._hold_s if effort.holds_every_trip else _BRIEF_S
-            twice = quick and not protection.during
-            visit = Visit(protection, approach, cell, hold_s, both_sides, twice, turn=turn)
+            visit = Visit(protection, approach, cell, hold_s, both_sides, twice=quick, turn=turn)
             if rehearsal.can(visit):
                 return visit
         return None
@@ -148,7 +155,7 @@ class _Programme:
             needs.discard(_HOLD)
 
     def _guests(self, host: Protection) -> list[Protection]:
-        """Those that can be seen to act while it is tripped, the quickest first."""
+        """Those that can be seen to act while it is tripped, in the order of their turns."""
         rehearsal, visit = self._rehearsal(Backdrop(self._hookup.rest)), Visit(host)
         if host.turns_on or not rehearsal.can(visit):
             return []
@@ -160,7 +167,7 @@ class _Programme:
             and any(rehearsal.can(Visit(guest, cell=cell)) for cell in self._cells[:2])
         ]
         tiers = [t for t in tiers_of(host, self._hookup.protections) if t in self._protections]
-        guests.sort(key=_usual_s)
+        guests.sort(key=_place_in_line)
         return guests if self._effort.tries_apart else guests[tiers.index(host) :: len(tiers)]
 
     def _hosting(self, host: Protection, guests: list[Protection], hosts: set[str]) -> Trial | None:
@@ -210,7 +217,7 @@ class _Programme:
     def _alone(self, protection: Protection) -> Iterator[Trial]:
         """Whatever it still lacks. Its trips follow each other, with no power cycle between."""
         needs = self._needs[protection.name]
-        while needs and not protection.during:
+        while needs:
             backdrop = self._best_backdrop([protection], protection)
             if needs & set(backdrop.words) == set():
                 backdrop = max(self._backdrops, key=lambda found: len(needs & set(found.words)))
@@ -227,6 +234,22 @@ class _Programme:
             if len(needs) == lacking:  # what is left is out of this hook-up's reach
                 return
             rehearsal.visit(visit)
+            yield rehearsal.stage.trial()
+
+    def _under_own_host(self, protection: Protection, host_name: str) -> Iterator[Trial]:
+        """One that acts only while another is tripped, on the backdrops that it still lacks."""
+        needs, host = self._needs[protection.name], self._hookup.protection(host_name)
+        while host in self._protections:
+            backdrop = max(self._backdrops, key=lambda b: len(needs & self._undisturbed(b, host)))
+            words, rehearsal = self._undisturbed(backdrop, host), self._rehearsal(backdrop)
+            if not (needs & words and rehearsal.can(Visit(host))):
+                return
+            rehearsal.begin_host(Visit(host))
+            if (visit := self._choose(rehearsal, protection, words, any_way=False)) is None:
+                return
+            rehearsal.visit(visit)
+            self._note(visit, words)
+            rehearsal.finish_host(Visit(host), _BRIEF_S)
             yield rehearsal.stage.trial()
 
     def _plain_backdrop(self, protection: Protection) -> Backdrop:
@@ -268,7 +291,10 @@ class _Programme:
     def trials(self) -> Iterator[Trial]:
         yield from self._under_hosts()
         for protection in self._protections:
-            yield from self._alone(protection)
+            if protection.during:
+                yield from self._under_own_host(protection, protection.during)
+            else:
+                yield from self._alone(protection)
         if self._effort.tries_apart:
             for protection in self._protections:
                 yield from self._extras(protection)

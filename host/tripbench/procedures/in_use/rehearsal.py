@@ -6,7 +6,7 @@ from tripbench.procedures.in_use.releasing import release, wait_unreleased, way_
 from tripbench.procedures.in_use.stage import Stage
 from tripbench.procedures.in_use.trial import ATTACHMENTS, Backdrop, Visit
 from tripbench.procedures.in_use.tripping import bring_about, can_trip, cause_of
-from tripbench.procedures.in_use.waits import LOOK_S
+from tripbench.procedures.in_use.waits import LOOK_S, PATIENCE
 from tripbench.rules.promises import watches_level
 
 _CHARGE_A, _CHARGE_S = 1.0, 2e-3
@@ -16,6 +16,8 @@ _CHARGE_A, _CHARGE_S = 1.0, 2e-3
 class Rehearsal:
     def __init__(self, aims: Aims, backdrop: Backdrop) -> None:
         self.stage = Stage(aims, backdrop)
+        self._host_sure_s = 0.0
+        """From this time on, the envelope holds the host to be tripped."""
 
     def can(self, visit: Visit) -> bool:
         return can_trip(self.stage, visit)
@@ -24,6 +26,8 @@ class Rehearsal:
         """Trip it and keep it so. No current flows through its open switch."""
         stage, protection = self.stage, visit.protection
         bring_about(stage, visit)
+        spread_s = stage.waits.trip_s(protection) - max(PATIENCE.least_s(protection.trip), 0.0)
+        self._host_sure_s = stage.least_s + spread_s
         if (sleep := stage.hookup.target.sleep) and sleep.during == protection.name:
             stage.attached = None  # a load could send the part to sleep
         self.hold(visit, LOOK_S)
@@ -57,6 +61,11 @@ class Rehearsal:
 
     def visit(self, visit: Visit) -> None:
         """Trip it, hold it and release it, leaving everything else as it was."""
+        stage = self.stage
+        if visit.protection.during and stage.least_s < self._host_sure_s:
+            # Until then nothing is demanded of one that acts only while the host is tripped.
+            stage.say(stage.kept[-1], f"a hold of {stage.kept[-1].name} with its cause present")
+            stage.add(self._host_sure_s - stage.least_s)
         first = Visit(visit.protection, cell=visit.cell, turn=visit.turn + 1)
         twice = visit.twice and self._trips_and_returns(first)
         self._trip_and_release(visit, "second " * twice)
