@@ -5,9 +5,10 @@ import pytest
 from command_line import tripbench
 from procedure_runs import ADAS, MY_PART
 from tripbench import load
+from tripbench.parts.reading.catalogue import example_options
 from tripbench_sim import Simulation
 from tripbench_sim.study.speed.bisection import Bisector
-from tripbench_sim.study.speed.board_time import commercial_cycle_s
+from tripbench_sim.study.speed.board_time import board_time, commercial_cycle_s
 from tripbench_sim.study.speed.floor import floor_s
 from tripbench_sim.study.speed.simulation_cost import run_cost, stack
 from tripbench_sim.study.subjects import hookup_of
@@ -50,6 +51,12 @@ def test_ten_times_the_delay_costs_far_less_than_ten_times_the_cycles():
 
 def test_an_unknown_section_is_refused():
     assert "choose from boards" in tripbench("bench", "--section", "bored").error(2)
+
+
+@pytest.mark.slow
+def test_a_part_whose_delays_have_no_limits_is_timed_too():
+    found = board_time(load("S-8254A", example_options("S-8254A")))
+    assert found.floor_s < found.screen_s < found.full_s < found.bisection_s
 
 
 @pytest.mark.slow

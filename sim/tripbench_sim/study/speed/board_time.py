@@ -48,11 +48,11 @@ def commercial_cycle_s(target: Target) -> float:
 def board_time(target: Target) -> BoardTime:
     hookup = hookup_of(target)
     whole_s = plan_time_s(target, "screen")
-    planned = {*choose_plan(hookup, "full", None, ()).symbols}
+    screened, measured = (choose_plan(hookup, plan, None, ()) for plan in ("screen", "full"))
     if not floor_symbols(hookup):  # a charger: its floor is the delays that its screen times
-        steps = choose_plan(hookup, "screen", None, ()).steps
-        windows = [item.window for step in steps for item in step.items]
+        windows = [item.window for step in screened.steps for item in step.items]
         return BoardTime(sum(w.nominal for w in windows if w.unit == "s"), whole_s, whole_s)
+    planned = {*screened.symbols} & {*measured.symbols}  # the screen skips a row with no limit
     only = [symbol for symbol in floor_symbols(hookup) if symbol in planned]
     simulation = Simulation(target)
     with Bisector(simulation.port(), calibration=simulation.calibration()) as bisector:
